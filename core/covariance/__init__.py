@@ -1,0 +1,1 @@
+"""Variograms: their families, their empirical estimate and their fit."""

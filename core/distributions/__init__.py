@@ -1,0 +1,1 @@
+"""Predictive distributions: what every model returns and every output reads."""

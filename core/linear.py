@@ -1,0 +1,29 @@
+"""Dense linear algebra that several models share."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dtrtri
+
+from .arrays import Array
+
+
+def whitener(covariance: Array) -> Array:
+    """The inverse of the lower Cholesky factor. It overwrites `covariance`; raises `LinAlgError` if not definite."""
+    factor, failed = dpotrf(covariance.T, lower=True, overwrite_a=True)
+    if not failed:
+        factor, failed = dtrtri(factor, lower=True, overwrite_c=True)
+    if failed:
+        raise np.linalg.LinAlgError("not positive definite")
+    return factor
+
+
+def add_to_diagonal(matrix: Array, amounts: Array | float) -> Array:
+    """In place, for one matrix or a stack of them."""
+    np.einsum("...ii->...i", matrix)[...] += amounts
+    return matrix
+
+
+def row_products(first: Array, second: Array) -> Array:
+    """The dot product of each pair of rows."""
+    return np.einsum("...i,...i->...", first, second)

@@ -1,0 +1,49 @@
+"""Which polygon holds each point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from .grid import Bounds, bounds_of
+
+try:
+    from shapely import intersects_xy as _covers
+except ImportError:  # shapely 1.8
+    from shapely import vectorized
+
+    def _covers(polygon: Any, x: Array, y: Array) -> Array:
+        inside = vectorized.contains(polygon, x, y)
+        inside[~inside] = vectorized.touches(polygon, x[~inside], y[~inside])
+        return inside
+
+
+class Polygons:
+    """Valid shapely polygons. A point on an edge is inside, so that no seam opens between neighbours."""
+
+    def __init__(self, shapes: Sequence[Any]) -> None:
+        self.shapes = list(shapes)
+        self.boxes = np.array([shape.bounds for shape in self.shapes]).reshape(-1, 4)
+
+    @property
+    def bounds(self) -> Bounds:
+        return bounds_of(self.boxes.reshape(-1, 2))
+
+    def locate(self, points: Array) -> Array:
+        """The number of the first polygon that holds each point, or −1."""
+        found = np.full(len(points), -1)
+        finite = np.isfinite(points).all(axis=1)
+        if not finite.any():
+            return found
+        x, y = np.ascontiguousarray(points.T)
+        west, south, east, north = bounds_of(points[finite])
+        near = np.all(self.boxes[:, :2] <= (east, north), axis=1) & np.all(self.boxes[:, 2:] >= (west, south), axis=1)
+        for index in np.flatnonzero(near):
+            left, bottom, right, top = self.boxes[index]
+            rows = np.flatnonzero((found < 0) & (x >= left) & (x <= right) & (y >= bottom) & (y <= top))
+            if len(rows):
+                found[rows[_covers(self.shapes[index], x[rows], y[rows])]] = index
+        return found

@@ -1,0 +1,1 @@
+"""Models: each fits samples and predicts a distribution."""

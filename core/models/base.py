@@ -1,0 +1,144 @@
+"""What every model offers. Maps, cross-validation, reports and sample design read only this."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..arrays import Array
+from ..distributions.base import Distribution
+from ..errors import InputError
+from ..files import State
+from ..progress import Progress
+from ..reports.page import Section
+from ..samples.locations import find_locations
+from ..samples.predictors import Terms
+from ..samples.sites import Samples, Targets
+from ..text import translate
+
+
+class Parameter(NamedTuple):
+    """A row of the parameter table, in the data's units; NaN where a figure does not apply."""
+
+    name: str
+    estimate: float
+    sd: float = np.nan
+    lower: float = np.nan
+    upper: float = np.nan
+
+
+@dataclass(frozen=True)
+class Criterion:
+    """An AIC, comparable with another on the same samples only when both have the same `basis`."""
+
+    aic: float
+    basis: str  # "ML" for a full likelihood of the untransformed values; anything else must name what it restricts
+
+
+class Model(ABC):
+    """An immutable description of what to fit."""
+
+    @abstractmethod
+    def fit(self, samples: Samples, progress: Progress | None = None) -> FittedModel: ...
+
+
+class FittedModel(ABC):
+    """A fit. It is not changed after it is made, and `predict` may run in several threads at once."""
+
+    kind: ClassVar[str]  # the module in `core.models` whose `from_state` opens it
+    extras: ClassVar[tuple[str, ...]] = ()  # what `Distribution.extra` answers, such as "p_zero"
+    default_folds: ClassVar[int] = 5
+    samples: Samples
+
+    @abstractmethod
+    def predict(self, targets: Targets) -> Distribution:
+        """A target's result never depends on the other targets. Memory may grow with them: callers send tiles."""
+
+    @abstractmethod
+    def refit(self, samples: Samples, progress: Progress) -> FittedModel:
+        """The same model on some of its samples, for a fold. Covariance and smoothing parameters may be held."""
+
+    @property
+    @abstractmethod
+    def covariates(self) -> tuple[str, ...]:
+        """The columns that every target needs."""
+
+    @abstractmethod
+    def parameters(self, level: float = 0.95) -> list[Parameter]: ...
+
+    @abstractmethod
+    def title(self) -> str:
+        """A translated phrase such as "Ordinary kriging of the logarithm"."""
+
+    @abstractmethod
+    def sections(self, progress: Progress) -> list[Section]:
+        """The model's own part of the report."""
+
+    @abstractmethod
+    def state(self) -> State:
+        """All but the samples that the module's `from_state(state, samples)` needs. It is a released format."""
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Text columns that targets may have, such as a station, a time or a group."""
+        return ()
+
+    @property
+    def group_label(self) -> str | None:
+        """The label that a layer of polygons can supply on the map."""
+        return None
+
+    @property
+    def averages_cells(self) -> bool:
+        """Whether `predict` wants `Targets.cell_sides`."""
+        return False
+
+    @property
+    def tile_side(self) -> int:
+        """The side, in cells, of the square tiles in which maps are best predicted: a multiple of 16."""
+        return 64
+
+    def at_time(self, time: str) -> FittedModel:
+        """The model that predicts this time for targets that name none."""
+        raise InputError(translate("This model has no time: leave the time empty."))
+
+    def criterion(self) -> Criterion | None:
+        return None
+
+    def response(self, values: Array) -> Array:
+        """What the distribution describes, given measured values: the values, unless it is an indicator."""
+        return values
+
+    def default_threshold(self) -> float | None:
+        """The threshold that the model was fitted to, if any."""
+        return None
+
+    def fold_units(self) -> Array:
+        """A number for each sample, from 0; samples that share one are held out together."""
+        return find_locations(self.samples.coordinates).index
+
+    def hold_out(self, folds: Array, progress: Progress) -> Distribution | None:
+        """Each sample's distribution without its fold, where a closed form spares the refits."""
+        return None
+
+
+def coefficient_parameters(
+    terms: Terms, coefficients: Array, covariance: Array, level: float, prefix: str = ""
+) -> list[Parameter]:
+    """Rows for the coefficients of `terms.matrix`, in the data's units, with normal intervals."""
+    convert = terms.to_data_units()
+    deviations = np.sqrt(np.maximum(np.diag(convert @ covariance @ convert.T), 0))
+    return normal_parameters([prefix + name for name in terms.names], convert @ coefficients, deviations, level)
+
+
+def normal_parameters(names: Sequence[str], estimates: Array, deviations: Array, level: float) -> list[Parameter]:
+    reach = float(ndtri((1 + level) / 2))
+    return [
+        Parameter(name, estimate, sd, estimate - reach * sd, estimate + reach * sd)
+        for name, estimate, sd in zip(names, estimates.tolist(), deviations.tolist())
+    ]

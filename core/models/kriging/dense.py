@@ -1,0 +1,88 @@
+"""Kriging from one factorised set of locations: all of them, or a patch."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...arrays import Array, rows_by_value, slices
+from ...covariance.blocks import ordered_blocks, whole
+from ...covariance.likelihood import Likelihood
+from ...covariance.observations import Observations
+from ...covariance.skill import covariance_matrix
+from ...covariance.variogram import Variogram
+from ...linear import row_products, whitener
+from ...parallel import checkpoint
+from ...progress import Progress
+from .support import Drift, Solution, Support, outer_products
+
+_PANEL = 192
+_BATCH = 1_000_000  # covariances at a time
+
+
+class DenseSolver:
+    """The inverse Cholesky factor is kept, so that every target costs one triangular product."""
+
+    def __init__(
+        self, data: Observations, variogram: Variogram, locations: Array | None = None, drift: Drift | None = None
+    ) -> None:
+        self.locations = np.arange(len(data)) if locations is None else locations
+        self.points = data.coordinates[self.locations]
+        self.whitener = whitener(covariance_matrix(data, variogram, self.locations))
+        whitened = self.whitener @ data.table[self.locations]
+        if drift is None:
+            drift = Drift.from_gram(whitened.T @ whitened + data.contrasts[0] / data.contrast_variance(variogram))
+        self.drift = drift
+        whitened[:, -1] -= whitened[:, :-1] @ drift.correction
+        self.solved = self.whitener.T @ whitened  # V⁻¹ [X, y − Xβ]
+
+    def solve(self, support: Support) -> Solution:
+        solution = Solution.zeros(support)
+        for rows in slices(len(support), max(_BATCH // len(self.points), 256) // support.nodes.shape[1]):
+            checkpoint()
+            part = support.take(rows)
+            covariance = part.covariance_with(self.points, self.locations).reshape(-1, len(self.points))
+            shape = (len(part), part.outputs, -1)
+            products = (covariance @ self.solved).reshape(shape)
+            gap = part.design - products[..., :-1]
+            solution.residual[rows] = products[..., -1] + part.design @ self.drift.correction
+            explained = -np.einsum("tkp,tlp->tkl", gap @ self.drift.covariance, gap)
+            # Panels of plain products do half the work of a full one and, unlike scipy's dtrmm, free the interpreter.
+            for panel in slices(len(self.points), _PANEL):
+                whitened = covariance[:, : panel.stop] @ self.whitener[panel, : panel.stop].T
+                explained += outer_products(whitened.reshape(shape))
+            solution.explained[rows] = explained
+        return solution
+
+    def leave_out(self, folds: Array) -> tuple[Array, Array]:
+        """From the blocks of the projected precision matrix (Dubrule's formulas)."""
+        columns, terms, weighted = self.whitener.T, self.solved[:, :-1], self.solved[:, -1]
+        total = row_products(columns, columns)
+        errors, variances = np.full((2, len(folds)), np.nan)
+        if len(np.unique(folds)) == len(folds):
+            precision = total - row_products(terms @ self.drift.covariance, terms)
+            np.divide(1, precision, out=variances, where=precision > 1e-9 * total)
+            return weighted * variances, variances
+        for rows in rows_by_value(folds):
+            checkpoint()
+            own = columns[rows, rows.min() :]
+            try:
+                root = whitener(own @ own.T - terms[rows] @ self.drift.covariance @ terms[rows].T)
+            except np.linalg.LinAlgError:
+                continue
+            spread = row_products(root.T, root.T)
+            if np.all(spread * total[rows] < 1e9):
+                errors[rows], variances[rows] = root.T @ (root @ weighted[rows]), spread
+        return errors, variances
+
+    def leave_one_out_with_drift_held(self, rows: Array) -> tuple[Array, Array]:
+        """For rows of a patch, whose drift comes from far more samples than the one left out."""
+        columns = self.whitener.T[rows]
+        variances = 1 / row_products(columns, columns)
+        gap = self.solved[rows, :-1] * variances[:, None]
+        return self.solved[rows, -1] * variances, variances + row_products(gap @ self.drift.covariance, gap)
+
+
+def overall_drift(data: Observations, variogram: Variogram) -> Drift:
+    """The coefficients from all locations, by Vecchia's approximation where there are many."""
+    blocks = whole(len(data)) if len(data) <= 1000 else ordered_blocks(data.coordinates, 200)
+    return Drift.from_gram(Likelihood(data, blocks).sums([variogram], Progress()).gram[0])

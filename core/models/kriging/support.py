@@ -1,0 +1,109 @@
+"""What a solver is asked about, and what it answers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ...arrays import Array
+from ...covariance.variogram import Variogram
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    """Each target is one or more nodes. With `weights` the nodes are averaged; without, they are solved jointly."""
+
+    variogram: Variogram
+    offset: float  # `Variogram.offset`
+    centres: Array
+    nodes: Array  # targets × nodes × 2
+    design: Array  # targets × outputs × terms
+    on_sample: Array  # the lone sample's location that a target sits on, or −1
+    weights: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def outputs(self) -> int:
+        return int(self.design.shape[1])
+
+    def take(self, rows: Array | slice) -> Support:
+        return replace(
+            self,
+            centres=self.centres[rows],
+            nodes=self.nodes[rows],
+            design=self.design[rows],
+            on_sample=self.on_sample[rows],
+        )
+
+    def covariance_with(self, points: Array, locations: Array) -> Array:
+        """Targets × outputs × points, for points shared by all targets; `locations` are their numbers."""
+        covariance = self.variogram.covariance(self.nodes.reshape(-1, 2), points).reshape(len(self), -1, len(points))
+        return self._finish(covariance, locations[None])
+
+    def covariance_with_own(self, points: Array, locations: Array) -> Array:
+        """The same for each target's own points (targets × points × 2)."""
+        return self._finish(self.variogram.covariance_across(self.nodes[:, :, None] - points[:, None]), locations)
+
+    def _finish(self, covariance: Array, locations: Array) -> Array:
+        if self.weights is not None:
+            covariance = (self.weights @ covariance)[:, None]
+        if self.offset:
+            covariance += self.offset
+        hits = np.flatnonzero(self.on_sample >= 0)
+        if len(hits):
+            own = locations if len(locations) == 1 else locations[hits]
+            covariance[hits, 0] += self.variogram.nugget * (own == self.on_sample[hits, None])
+        return covariance
+
+    def prior(self) -> Array:
+        """The covariance of each target's outputs, without the nugget."""
+        if self.nodes.shape[1] == 1:
+            return np.full((len(self), 1, 1), self.variogram.partial_sill + self.offset)
+        within = self.variogram.covariance_across(self.nodes[:, :, None] - self.nodes[:, None]) + self.offset
+        return within if self.weights is None else (within @ self.weights @ self.weights)[:, None, None]
+
+
+class Solution(NamedTuple):
+    residual: Array  # targets × outputs: to add to `Observations.baseline`
+    explained: Array  # targets × outputs × outputs: to take from the prior covariance
+
+    @classmethod
+    def zeros(cls, support: Support) -> Solution:
+        return cls(np.zeros((len(support), support.outputs)), np.zeros((len(support), *[support.outputs] * 2)))
+
+
+class Drift(NamedTuple):
+    """Generalised least-squares coefficients, as a correction to the ordinary ones, and their covariance."""
+
+    correction: Array
+    covariance: Array
+
+    @classmethod
+    def from_gram(cls, gram: Array) -> Drift:
+        """From [X y]'V⁻¹[X y]."""
+        covariance = np.linalg.inv(gram[:-1, :-1])
+        return cls(covariance @ gram[:-1, -1], covariance)
+
+
+class Solver(Protocol):
+    @property
+    def drift(self) -> Drift: ...
+
+    def solve(self, support: Support) -> Solution: ...
+
+    def leave_out(self, folds: Array) -> tuple[Array, Array] | None:
+        """Each location's error (observed − predicted) and its variance without its fold; NaN where it needs a refit.
+
+        None where these folds have no closed form.
+        """
+
+
+def outer_products(rows: Array) -> Array:
+    """`rows @ rows.T` for each target."""
+    if rows.shape[1] == 1:
+        return np.einsum("tkn,tkn->tk", rows, rows)[:, :, None]
+    return rows @ rows.transpose(0, 2, 1)

@@ -1,0 +1,52 @@
+"""The model file: self-contained JSON. Nothing in it is ever executed."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from pathlib import Path
+
+from ..errors import FileFormatError
+from ..files import State, dump_document, load_document, write_whole
+from ..samples.sites import Samples
+from ..text import translate
+from .base import FittedModel
+
+FORMAT = "sillmap-model"
+VERSION = 1
+# Each is a module here with `from_state(state, samples)`.
+KINDS = ("kriging", "spatiolongitudinal", "betanngp", "regression", "blend")
+
+
+def model_text(model: FittedModel) -> str:
+    return dump_document(FORMAT, VERSION, {**model_state(model), "samples": model.samples.state()})
+
+
+def save_model(model: FittedModel, path: str | Path) -> None:
+    write_whole(path, model_text(model))
+
+
+def load_model(path: str | Path) -> FittedModel:
+    return load_document(path, FORMAT, VERSION, _checked_model)
+
+
+def model_state(model: FittedModel) -> State:
+    return {"kind": model.kind, "model": model.state()}
+
+
+def model_from_state(state: State, samples: Samples) -> FittedModel:
+    if state["kind"] not in KINDS:
+        raise FileFormatError(
+            translate(
+                "The model file holds a kind of model, '{kind}', that this release does not know. Update the plugin.",
+                kind=str(state["kind"])[:40],
+            )
+        )
+    model: FittedModel = import_module(f".{state['kind']}", __package__).from_state(state["model"], samples)
+    return model
+
+
+def _checked_model(document: State) -> FittedModel:
+    """One trial prediction, so that parts that do not fit together are reported as damage."""
+    model = model_from_state(document, Samples.from_state(document["samples"]))
+    model.predict(model.samples.take(slice(1)).as_targets()).mean()
+    return model

@@ -1,0 +1,67 @@
+"""The anisotropy report."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..covariance.anisotropy import Anisotropy
+from ..covariance.empirical import default_cutoff
+from ..covariance.fitting import describe
+from ..progress import Progress
+from ..text import translate
+from .page import Section, render_page
+from .variograms import directions_picture
+
+SIGNIFICANCE = 0.05
+
+
+def anisotropy_findings(result: Anisotropy) -> list[str]:
+    if result.p_value < SIGNIFICANCE:
+        verdict = translate("The anisotropy is real: direction matters (p = {p}).", p=result.p_value)
+    else:
+        verdict = translate(
+            "There is no clear anisotropy (p = {p}): chance could give this much, so an isotropic variogram will do.",
+            p=result.p_value,
+        )
+    axis = translate(
+        "Values stay alike the longest along the axis {angle}° clockwise from north; across it, the range is {ratio} "
+        "times as long.",
+        angle=round(result.angle, 1),
+        ratio=round(result.ratio, 2),
+    )
+    return [verdict, axis]
+
+
+def anisotropy_report(result: Anisotropy, progress: Progress) -> str:
+    data = result.observations
+    coordinates, unit = data.samples.coordinates, data.samples.frame.unit_label
+    reach = min(
+        default_cutoff(coordinates), max(1.5 * result.variogram.practical_range, 6 * data.diameter / np.sqrt(len(data)))
+    )
+    corrected = replace(result.variogram, structures=(replace(result.variogram.structures[0], angle=0.0, ratio=1.0),))
+    before = directions_picture(coordinates, data.residuals, result.variogram, reach, unit, progress)
+    after = directions_picture(result.correct(coordinates), data.residuals, corrected, reach, unit, progress)
+    method = translate(
+        "The test compares the restricted likelihoods of the best anisotropic and isotropic variograms: χ² = "
+        "{statistic} on 2 degrees of freedom. It assumes normal errors, and a trend left out can pass for anisotropy.",
+        statistic=result.statistic,
+    )
+    sections = [
+        Section(translate("Before correction"), [describe(result.variogram, unit), before]),
+        Section(
+            translate("After correction"),
+            [
+                translate(
+                    "The major axis is turned to north and the minor one stretched: directions should now agree."
+                ),
+                after,
+            ],
+        ),
+        Section(
+            translate("The test"), [method, translate("Without anisotropy:") + " " + describe(result.isotropic, unit)]
+        ),
+    ]
+    title = translate("Anisotropy of {name}", name=data.samples.name)
+    return render_page(title, anisotropy_findings(result), sections, progress.notes)

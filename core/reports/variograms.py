@@ -1,0 +1,143 @@
+"""Figures and report sections on variograms."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..covariance.candidates import METHODS
+from ..covariance.empirical import Lags, directional_variograms, variogram_map
+from ..covariance.fitting import VariogramFit, describe
+from ..covariance.variogram import Variogram
+from ..progress import Progress
+from ..samples.tiling import spread_rows
+from ..text import translate
+from .figures import BLUE, ORANGE, SERIES, literal, new_figure, picture
+from .page import Block, Picture, Section, Table, render_page
+
+MOST_DIRECTIONAL = 3000
+
+
+def draw_variogram(panel: Any, lags: Lags, variogram: Variogram, reach: float, unit: str) -> None:
+    sizes = 12 + 50 * lags.pairs / lags.pairs.max(initial=1)
+    panel.scatter(lags.distance, lags.gamma, s=sizes, color=BLUE, zorder=3, clip_on=False)
+    distances = np.linspace(0, reach, 200)
+    panel.plot(distances, variogram.semivariance(distances), color=ORANGE)
+    _label_axes(panel, reach, unit)
+
+
+def draw_directions(panel: Any, variograms: list[Lags], model: Variogram | None, reach: float, unit: str) -> None:
+    distances = np.linspace(0, reach, 200)
+    for lags, colour in zip(variograms, SERIES):
+        enough = lags.pairs >= 5
+        style = "o-" if model is None else "o"
+        label = f"{lags.direction:g}°"
+        panel.plot(lags.distance[enough], lags.gamma[enough], style, color=colour, ms=4, linewidth=1, label=label)
+        if model is not None:
+            panel.plot(distances, model.semivariance(distances, lags.direction), color=colour, linewidth=1)
+    panel.legend(title=translate("From north"), fontsize=8, title_fontsize=8, frameon=False, ncol=2)
+    _label_axes(panel, reach, unit)
+
+
+def directions_picture(
+    coordinates: Array, values: Array, model: Variogram | None, reach: float, unit: str, progress: Progress
+) -> Picture:
+    """Variograms in four directions beside the variogram map."""
+    rows = spread_rows(len(values), MOST_DIRECTIONAL)
+    figure, (left, right) = new_figure(2)
+    variograms = directional_variograms(coordinates[rows], values[rows], 4, reach, 10, progress.quiet())
+    draw_directions(left, variograms, model, reach, unit)
+    cells = 5 if len(rows) < 250 else 8
+    edge = reach * (1 + 0.5 / cells)
+    surface = variogram_map(coordinates[rows], values[rows], reach, cells)
+    image = right.imshow(surface, origin="lower", extent=(-edge, edge, -edge, edge), cmap="viridis")
+    right.set_xlabel(literal(translate("Separation east ({unit})", unit=unit)))
+    right.set_ylabel(literal(translate("Separation north ({unit})", unit=unit)))
+    figure.colorbar(image, ax=right, label=translate("Semivariance"))
+    caption = translate(
+        "Variograms by direction, and the variogram map. A dark ellipse in the map points along the direction in "
+        "which values stay alike the longest."
+    )
+    if len(rows) < len(values):
+        caption += " " + translate("Drawn from a random {count} of the samples.", count=len(rows))
+    return picture(figure, caption)
+
+
+def variogram_section(fit: VariogramFit, progress: Progress, detailed: bool = False) -> Section:
+    data, unit = fit.observations, fit.observations.samples.frame.unit_label
+    lags = fit.lags(progress)
+    figure, panels = new_figure(2 if detailed else 1)
+    draw_variogram(panels[0], lags, fit.variogram, fit.reach, unit)
+    caption = translate(
+        "The variogram of {scale}, less the fitted mean: dots grow with their pairs, and the line is the model. "
+        "Short distances matter most for a map.",
+        scale=data.transform.label(),
+    )
+    if detailed:
+        _draw_correlogram(panels[1], lags, data.variance, fit.reach, unit)
+        caption += " " + translate("Beside it, the correlogram and covariogram.")
+    blocks: list[Block] = [describe(fit.variogram, unit), picture(figure, caption)]
+    anisotropic = any(item.ratio < 1 for item in fit.variogram.structures)
+    if detailed or anisotropic:
+        model = fit.variogram if anisotropic else None
+        blocks.append(directions_picture(data.samples.coordinates, data.residuals, model, fit.reach, unit, progress))
+    if len(fit.candidates) > 1:
+        blocks.append(_candidates_table(fit))
+    if detailed:
+        headers = [translate("Distance"), translate("Semivariance"), translate("Pairs")]
+        blocks.append(Table(headers, list(zip(lags.distance, lags.gamma, lags.pairs))))
+    return Section(translate("Variogram"), blocks)
+
+
+def variogram_report(fit: VariogramFit, progress: Progress) -> str:
+    variogram, samples = fit.variogram, fit.observations.samples
+    if not variogram.structures:
+        finding = translate(
+            "'{name}' is modelled as pure noise: a sample says nothing of its neighbours.", name=samples.name
+        )
+    elif variogram.practical_range > fit.observations.diameter:
+        finding = translate(
+            "Differences in '{name}' keep growing with distance across the whole area.", name=samples.name
+        )
+    else:
+        finding = translate(
+            "Samples of '{name}' resemble each other up to about {range} {unit} apart. About {percent}% of the "
+            "variation is noise, or lies at distances shorter than the sampling can see.",
+            name=samples.name,
+            range=variogram.practical_range,
+            unit=samples.frame.unit_label,
+            percent=round(100 * variogram.nugget / variogram.sill),
+        )
+    section = variogram_section(fit, progress, detailed=True)
+    return render_page(translate("Variogram of {name}", name=samples.name), [finding], [section], progress.notes)
+
+
+def _label_axes(panel: Any, reach: float, unit: str) -> None:
+    panel.set(xlabel=literal(translate("Distance ({unit})", unit=unit)), ylabel=translate("Semivariance"))
+    panel.set(xlim=(0, reach), ylim=(0, None))
+
+
+def _draw_correlogram(panel: Any, lags: Lags, variance: float, reach: float, unit: str) -> None:
+    panel.axhline(0, color=ORANGE, linewidth=1)
+    panel.plot(lags.distance, lags.correlation, "o-", color=BLUE, ms=4, linewidth=1)
+    panel.set(
+        xlabel=literal(translate("Distance ({unit})", unit=unit)), ylabel=translate("Correlation"), xlim=(0, reach)
+    )
+    axis = panel.secondary_yaxis("right", functions=(lambda value: value * variance, lambda value: value / variance))
+    axis.set_ylabel(translate("Covariance"))
+    axis.tick_params(labelsize=8.5)
+
+
+def _candidates_table(fit: VariogramFit) -> Table:
+    rows = [
+        (item.variogram.label(), METHODS[item.method](), item.skill.rmse if item.skill else None, item.objection)
+        for item in fit.candidates
+    ]
+    return Table(
+        [translate("Family"), translate("Method"), translate("Leave-one-out RMSE"), translate("Remark")],
+        rows,
+        translate("The fits compared, with errors on the modelled scale. The first is used."),
+        chosen=0,
+    )

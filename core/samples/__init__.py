@@ -1,0 +1,1 @@
+"""Samples, prediction targets, their coordinates and their predictors."""

@@ -1,0 +1,131 @@
+"""From raw columns to samples: what is unusable is left out and counted, never read as zero."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..progress import Progress
+from ..text import translate
+from .frame import Frame
+from .numbers import read_numbers
+from .sites import Samples, is_present
+
+DETECTION_SUFFIX = "_below_lod"
+_TRUE_WORDS = ("1", "1.0", "true", "t", "yes", "y", "sí", "si", "verdadero")
+
+Cells = Mapping[str, Any]  # raw columns by name; None or NaN where a cell is empty
+
+
+def read_labels(cells: Iterable[object]) -> Array:
+    """A column as text, such as station ids: leading zeros stay, and 7.0 is "7"."""
+    return np.array([_label(cell) for cell in cells], str)
+
+
+def read_measurements(table: Cells, name: str, progress: Progress) -> Array:
+    """A column as floats. A value below detection (`<0.1`, or flagged in `<name>_below_lod`) is half its limit."""
+    numbers = read_numbers(table[name], name)
+    below = numbers.below_detection
+    if name + DETECTION_SUFFIX in table:
+        below = below | np.isin(np.char.lower(read_labels(table[name + DETECTION_SUFFIX])), _TRUE_WORDS)
+    below = below & np.isfinite(numbers.values)
+    if below.any():
+        progress.inform(
+            translate(
+                "Values of '{name}' below the detection limit, taken as half the limit: {count}.",
+                name=name,
+                count=int(below.sum()),
+            )
+        )
+    if numbers.is_word.any():
+        progress.warn(
+            translate(
+                "Values of '{name}' that are not numbers, such as '{example}', taken as missing: {count}.",
+                name=name,
+                example=str(list(table[name])[int(numbers.is_word.argmax())])[:40],
+                count=int(numbers.is_word.sum()),
+            )
+        )
+    return np.where(below, numbers.values / 2, numbers.values)
+
+
+def read_covariate(table: Cells, name: str, progress: Progress) -> Array:
+    """Numbers, or the labels of a factor where the column is mostly words."""
+    numbers = read_numbers(table[name], name)
+    if numbers.is_word.sum() > 0.1 * np.isfinite(numbers.values).sum():
+        return read_labels(table[name])
+    return read_measurements(table, name, progress)
+
+
+def clean_samples(
+    coordinates: Array,
+    table: Cells,
+    field: str,
+    progress: Progress,
+    covariates: Sequence[str] = (),
+    labels: Sequence[str] = (),
+) -> tuple[Samples, Array]:
+    """The usable samples and their row numbers. `labels` are columns kept as text, such as ids and groups."""
+    for name in (field, *covariates, *labels):
+        if name not in table:
+            raise InputError(translate("There is no field named '{name}'.", name=name))
+    if field in covariates:
+        raise InputError(translate("The field '{name}' cannot be its own covariate.", name=field))
+    values = read_measurements(table, field, progress)
+    columns = {name: read_covariate(table, name, progress) for name in covariates}
+    columns.update({name: read_labels(table[name]) for name in labels if name not in columns})
+    usable = np.isfinite(coordinates).all(axis=1)
+    if not usable.all():
+        progress.warn(
+            translate("Features left out for having no usable geometry: {count}.", count=int((~usable).sum()))
+        )
+    for name, column in {field: values, **columns}.items():
+        lost = usable & ~is_present(column)
+        usable &= ~lost
+        if lost.any():
+            progress.warn(
+                translate(
+                    "Samples left out for having no value in '{name}': {count}.", name=name, count=int(lost.sum())
+                )
+            )
+        if not usable.any():
+            raise InputError(
+                translate("No sample is left: none has both a location and a number in '{name}'.", name=name)
+            )
+    rows = np.flatnonzero(usable)
+    kept = {name: column[rows] for name, column in columns.items()}
+    return Samples(coordinates[rows], values[rows], kept, field), rows
+
+
+def samples_from_table(
+    table: Any,
+    x: str,
+    y: str,
+    field: str,
+    *,
+    covariates: Sequence[str] = (),
+    labels: Sequence[str] = (),
+    crs: object = None,
+    progress: Progress | None = None,
+) -> Samples:
+    """Samples from a pandas table or a dict of columns. Longitudes and latitudes are projected to local metres."""
+    progress = progress or Progress()
+    cells = {name: np.asarray(table[name]) for name in table}
+    for name in (x, y):
+        if name not in cells:
+            raise InputError(translate("There is no field named '{name}'.", name=name))
+    coordinates = np.column_stack([read_numbers(cells[name], name).values for name in (x, y)])
+    samples, _ = clean_samples(coordinates, cells, field, progress, covariates, labels)
+    frame = Frame.for_points(samples.coordinates, crs, progress)
+    return replace(samples, coordinates=frame.project(samples.coordinates), frame=frame)
+
+
+def _label(cell: object) -> str:
+    if isinstance(cell, float):
+        return "" if not np.isfinite(cell) else str(int(cell)) if cell.is_integer() else str(cell)
+    return "" if cell is None else str(cell).strip()

@@ -1,0 +1,90 @@
+"""Reading numbers as people type them: `1,5`, `1 234,5`, `<0.1`, `n/a`."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..text import translate
+
+_MISSING = "- -- — ? . na n/a n.a. #n/a nan null none nd n.d. n/d s/d ns n.s. ins inf -inf +inf infinity -infinity"
+MISSING_WORDS = frozenset(["", *_MISSING.split()])
+_NUMBER = re.compile(r"(<=?|≤)?([+-]?)(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_GROUP_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<=[<=≤])\s+")
+_SPELLINGS = {
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?"),
+    ",": re.compile(r"(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?"),
+}
+
+
+class Numbers(NamedTuple):
+    values: Array  # NaN where missing or not a number; the limit itself where below detection
+    below_detection: Array
+    is_word: Array  # text that is neither a number nor a usual way to say "missing"
+
+
+def read_numbers(cells: Iterable[object], name: str, decimal_mark: str | None = None) -> Numbers:
+    """Read a column. `1,234` is settled by `decimal_mark`, else by the other cells, else refused by name."""
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiub":
+        nothing = np.zeros(len(cells), bool)
+        return Numbers(np.where(np.isfinite(cells), cells, np.nan), nothing, nothing)
+    cells = list(cells)
+    tidied = {cell: _tidy(cell) for cell in set(cells) if isinstance(cell, str)}
+    matches = {cell: match for cell, text in tidied.items() if (match := _NUMBER.fullmatch(text))}
+    marks = {cell: _evident_mark(match) for cell, match in matches.items()}
+    evidence = {decimal_mark} if decimal_mark else {mark for mark in marks.values() if mark}
+    readings = {}
+    for cell, match in sorted(matches.items()):
+        mark = marks[cell] or _settle(match[3], evidence, cell, name)
+        if _SPELLINGS[mark].fullmatch(match[3]):
+            digits = match[3].replace("," if mark == "." else ".", "").replace(",", ".")
+            readings[cell] = float(match[2] + digits + (match[4] or ""))
+    values = np.array(
+        [readings.get(cell, math.nan) if isinstance(cell, str) else _as_float(cell) for cell in cells], float
+    )
+    values[~np.isfinite(values)] = np.nan
+    below = {cell for cell in readings if matches[cell][1]}
+    words = {cell for cell, text in tidied.items() if cell not in readings and text.lower() not in MISSING_WORDS}
+    return Numbers(
+        values, np.array([cell in below for cell in cells], bool), np.array([cell in words for cell in cells], bool)
+    )
+
+
+def _as_float(cell: object) -> float:
+    return float(cell) if isinstance(cell, (float, int, Real, np.bool_)) else math.nan
+
+
+def _tidy(text: str) -> str:
+    return _GROUP_SPACE.sub("", text.strip().replace("−", "-"))
+
+
+def _evident_mark(match: re.Match[str]) -> str | None:
+    """The decimal mark that a number shows by itself."""
+    digits = match[3]
+    if _EITHER_WAY.fullmatch(digits) and not match[4]:
+        return None
+    fitting = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(digits)]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def _settle(digits: str, evidence: set[str], cell: str, name: str) -> str:
+    if len(evidence) == 1:
+        return next(iter(evidence))
+    if not _EITHER_WAY.fullmatch(digits) or ("." in digits and not evidence):
+        return "."
+    raise InputError(
+        translate(
+            "In the field '{name}', '{cell}' could have a decimal mark or a thousands separator, and the other "
+            "values do not settle it. Convert the field to numbers first.",
+            name=name,
+            cell=cell,
+        )
+    )

@@ -1,0 +1,1 @@
+"""Cross-validation and scores, the same for every model."""
