@@ -1,0 +1,108 @@
+"""Kriging."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..core.text import translate
+from .shared import blocks, variogram_block
+from .shared import parameters as declare
+from .shared.base import Algorithm
+
+if TYPE_CHECKING:
+    from .shared.job import Job
+
+
+class KrigingAlgorithm(Algorithm):
+    identifier = "kriging"
+    section = "model"
+    keywords = ("interpolation", "ordinary", "universal", "indicator", "block", "exceedance", "krigeado")
+
+    def displayName(self) -> str:
+        return translate("Kriging")
+
+    def help_paragraphs(self) -> list[str]:
+        return [
+            translate(
+                "Use it to map a value measured at points, and the probability that it passes a threshold. The "
+                "variogram is fitted for you unless you give one. For skewed values, choose a transform."
+            ),
+            translate(
+                "It is ordinary kriging by default: a known mean makes it simple, a trend universal, and covariates "
+                "kriging with external drift."
+            ),
+            translate(
+                "Out come maps of the prediction, its uncertainty and the probability, predictions at points, a "
+                "cross-validation, a model file and a report."
+            ),
+        ]
+
+    def declare(self) -> list[Any]:
+        return [
+            *blocks.samples_block(),
+            variogram_block.transform(),
+            *blocks.prediction_block(),
+            *blocks.predictors_block(),
+            *declare.advanced(
+                declare.json_file(
+                    "VARIOGRAM",
+                    translate("Variogram file"),
+                    translate("A saved variogram, used with its own transform instead of fitting one."),
+                    optional=True,
+                ),
+                variogram_block.family(),
+            ),
+            *variogram_block.variogram_block(),
+            *declare.advanced(
+                declare.number(
+                    "MEAN", translate("Known mean"), translate("For simple kriging: the mean, after any transform.")
+                ),
+                declare.number(
+                    "NEIGHBOURS",
+                    translate("Neighbours"),
+                    translate(
+                        "The nearest samples to krige from; 0 for all. Empty decides by their number, with no seams."
+                    ),
+                    minimum=0,
+                    whole=True,
+                ),
+                declare.switch(
+                    "BLOCK",
+                    translate("Cell averages (block kriging)"),
+                    translate("Predict the average over each cell instead of one measurement at its centre."),
+                ),
+            ),
+        ]
+
+    def execute(self, job: Job) -> None:
+        from dataclasses import replace
+
+        from ..core.covariance.fitting import VariogramSettings
+        from ..core.covariance.storage import SavedVariogram
+        from ..core.models.kriging import Kriging
+        from .shared.prediction import Prediction
+        from .shared.reading import read_samples
+
+        layer = read_samples(job)
+        transform = job.option("TRANSFORM", variogram_block.TRANSFORMS)
+        model = Kriging(
+            variogram_block.variogram_settings(job),
+            layer.predictors,
+            transform,
+            job.number("THRESHOLD"),
+            job.number("MEAN"),
+            job.integer("NEIGHBOURS"),
+            job.switch("BLOCK"),
+        )
+        threshold = None
+        if job.given("VARIOGRAM"):
+            saved = SavedVariogram.load(job.text("VARIOGRAM"))
+            saved.check_use(layer.samples, layer.predictors, transform, job.progress)
+            if model.variogram != VariogramSettings():
+                job.progress.warn(translate("The variogram file is used, so the other variogram settings are ignored."))
+            model = replace(model, variogram=saved.in_frame(layer.plane.frame, job.progress), transform=saved.transform)
+            threshold = getattr(saved.transform, "threshold", None)
+        prediction = Prediction(
+            job, layer.plane, layer.samples, layer.predictors.covariates, default_threshold=threshold
+        )
+        prediction.write(model.fit(layer.samples, job.progress.part(0, 0.3)), job.progress.part(0.3, 1))

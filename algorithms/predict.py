@@ -1,0 +1,54 @@
+"""Predicting from a saved model."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..core.text import translate
+from .shared import blocks
+from .shared import parameters as declare
+from .shared.base import Algorithm
+
+if TYPE_CHECKING:
+    from .shared.job import Job
+
+
+class PredictAlgorithm(Algorithm):
+    identifier = "predict"
+    section = "model"
+    keywords = ("saved", "model", "map")
+
+    def displayName(self) -> str:
+        return translate("Predict from a saved model")
+
+    def help_paragraphs(self) -> list[str]:
+        return [
+            translate(
+                "Use it to map another area, cell size, threshold or time from a model file, without fitting again. "
+                "The file holds its samples; only covariate rasters must be given anew."
+            ),
+            translate("Out come the same maps, points and report as from the algorithm that saved the model."),
+        ]
+
+    def declare(self) -> list[Any]:
+        return [
+            declare.json_file(
+                "MODEL_FILE", translate("Model file"), translate("A model saved by any Sillmap algorithm.")
+            ),
+            *blocks.prediction_block(blocks.boundary_outputs(), layer=""),
+            *declare.advanced(blocks.covariate_rasters(), blocks.time(), blocks.group_layer()),
+        ]
+
+    def execute(self, job: Job) -> None:
+        from ..core.models.storage import load_model
+        from .shared.coordinates import Plane
+        from .shared.prediction import Prediction
+
+        model = load_model(job.text("MODEL_FILE"))
+        if job.given("TIME"):
+            model = model.at_time(job.text("TIME"))
+        plane = Plane(model.samples.frame, job.context)
+        prediction = Prediction(
+            job, plane, model.samples, model.covariates, model.group_label, model.default_threshold()
+        )
+        prediction.write(model, job.progress)

@@ -1,0 +1,125 @@
+"""Moving coordinates between systems with QGIS's own transforms: pyproj is not safe in its threads."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsLineString,
+    QgsUnitTypes,
+)
+
+from ...core.arrays import Array, slices
+from ...core.progress import Progress
+from ...core.samples.frame import Frame, local_plane
+from ...core.text import translate
+
+EARTH_RADIUS = 6378137.0
+_UNITS = {"meters": "m", "feet": "ft", "km": "km"}
+
+
+def transform_between(source: Any, target: Any, context: Any) -> QgsCoordinateTransform | None:
+    """None where the systems are the same, or either is unknown."""
+    if not (source.isValid() and target.isValid()) or source == target:
+        return None
+    return QgsCoordinateTransform(source, target, context.transformContext())
+
+
+def transform_points(points: Array, transform: QgsCoordinateTransform | None) -> Array:
+    """NaN where a point has no place in the other system."""
+    if transform is None:
+        return points
+    moved = np.full(points.shape, np.nan)
+    rows = np.flatnonzero(np.isfinite(points).all(axis=1))
+    for part in slices(len(rows), 65536):
+        moved[rows[part]] = _transform_finite(points[rows[part]], transform)
+    moved[~np.isfinite(moved).all(axis=1)] = np.nan
+    return moved
+
+
+def _transform_finite(points: Array, transform: QgsCoordinateTransform) -> Array:
+    line = QgsLineString(points[:, 0].tolist(), points[:, 1].tolist())
+    try:
+        line.transform(transform)
+    except QgsCsException:
+        if len(points) == 1:
+            return np.full((1, 2), np.nan)
+        return np.vstack([_transform_finite(half, transform) for half in np.array_split(points, 2)])
+    return np.frombuffer(bytes(line.asWkb()), float, offset=9).reshape(-1, 2)
+
+
+def is_web_mercator(crs: Any) -> bool:
+    return bool(crs.isValid() and "+proj=merc +a=6378137 +b=6378137" in crs.toProj())
+
+
+def crs_text(crs: Any) -> str:
+    return str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)) if crs.isValid() else ""
+
+
+class Plane:
+    """The samples' CRS, in which outputs are written, and the plane in which the model measures distances."""
+
+    def __init__(self, frame: Frame, context: Any, crs: Any = None) -> None:
+        self.frame, self.context = frame, context
+        self.crs = QgsCoordinateReferenceSystem.fromWkt(frame.crs) if crs is None else crs
+        plane = QgsCoordinateReferenceSystem.fromProj(frame.plane) if frame.plane else self.crs
+        self._forward = transform_between(self.crs, plane, context)
+        self._backward = transform_between(plane, self.crs, context)
+
+    @classmethod
+    def for_points(cls, points: Array, crs: Any, context: Any, progress: Progress) -> Plane:
+        """Geographic and Web Mercator points get a local plane in metres; any others are planar as they stand."""
+        if not crs.isValid():
+            progress.inform(translate("The layer has no CRS, so its coordinates are taken as planar."))
+            return cls(Frame(), context, crs)
+        if crs.isGeographic() or is_web_mercator(crs):
+            to_degrees = transform_between(crs, QgsCoordinateReferenceSystem("EPSG:4326"), context)
+            degrees = points if crs.isGeographic() else transform_points(points, to_degrees)
+            return cls(Frame(crs_text(crs), local_plane(degrees, progress), "m"), context, crs)
+        name = QgsUnitTypes.encodeUnit(crs.mapUnits())
+        unit = _UNITS.get(name, "ft" if "feet" in name or name.startswith("ft") else name.strip("<>"))
+        progress.inform(translate("Distances are in the layer's unit: {unit}.", unit=unit))
+        return cls(Frame(crs_text(crs), "", unit), context, crs)
+
+    @property
+    def map_unit(self) -> str:
+        return translate("degrees") if self.crs.isGeographic() else self.frame.unit_label
+
+    def project(self, points: Array) -> Array:
+        """From the samples' CRS to the plane."""
+        return transform_points(points, self._forward)
+
+    def unproject(self, coordinates: Array) -> Array:
+        """Back to the samples' CRS. Points that straddle 180° come back side by side, past it."""
+        points = transform_points(coordinates, self._backward)
+        if self.world_width and len(points):
+            wrapped = points[:, 0] % self.world_width
+            if np.ptp(wrapped) < np.ptp(points[:, 0]) - self.world_width / 4:
+                points[:, 0] = wrapped
+        return points
+
+    def into_crs(self, source: Any) -> QgsCoordinateTransform | None:
+        """The transform from another layer's CRS into the samples'."""
+        return transform_between(source, self.crs, self.context)
+
+    @property
+    def world_width(self) -> float:
+        """After which x repeats; 0 in a projection that does not wrap."""
+        if not self.frame.plane:
+            return 0.0
+        return 360.0 if self.crs.isGeographic() else 2 * np.pi * EARTH_RADIUS
+
+    def relative_areas(self, y: Array) -> Array:
+        """In proportion to the true area of a cell at each y."""
+        if not self.frame.plane:
+            return np.ones(len(y))
+        return np.cos(np.radians(y)).clip(0) if self.crs.isGeographic() else np.cosh(y / EARTH_RADIUS) ** -2
+
+    def cell_sides(self, points: Array, size: float) -> Array:
+        """The side vectors, in the plane, of the map's square cell around each point."""
+        halves = np.eye(2) * size / 2
+        return np.stack([self.project(points + half) - self.project(points - half) for half in halves], axis=1)

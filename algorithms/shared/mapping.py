@@ -1,0 +1,116 @@
+"""Predicting a grid tile by tile into rasters."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing
+from functools import cached_property
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.maps.grid import Grid, Tile, bounds_of
+from ...core.maps.legends import legend
+from ...core.maps.quantities import Quantities
+from ...core.maps.summary import MapSummary
+from ...core.parallel import map_tasks
+from ...core.progress import Progress
+from ...core.samples.sites import Targets
+from ...core.text import translate
+from .coordinates import Plane
+from .job import Job
+from .raster_writing import RasterWriter
+from .reading import read_shapes
+from .styles import Style, ramp_style
+from .target_columns import TargetColumns
+
+
+class MapArea:
+    """The grid and mask that EXTENT, CELL_SIZE and MASK ask for. `points` are the samples, in their own CRS."""
+
+    def __init__(self, job: Job, plane: Plane, points: Array) -> None:
+        self.job, self.plane, self.points = job, plane, points
+        self.mask = None
+        source = job.source("MASK")
+        if source is not None:
+            from ...core.maps.polygons import Polygons
+
+            shapes, _ = read_shapes(source, plane.into_crs(source.sourceCrs()), job.progress)
+            self.mask = Polygons([self._beside_samples(shape) for shape in shapes])
+
+    @cached_property
+    def grid(self) -> Grid:
+        sampled = bounds_of(self.points)
+        if self.job.given("EXTENT"):
+            box = self.job.read("Extent", "EXTENT", self.plane.crs)
+            bounds = (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
+        else:
+            bounds = sampled if self.mask is None else self.mask.bounds
+        cell = self.job.number("CELL_SIZE") or None
+        grid = Grid.covering(bounds, cell, self.plane.map_unit, snap=not self.job.given("EXTENT"))
+        west, south, east, north = bounds
+        if west > sampled[2] or east < sampled[0] or south > sampled[3] or north < sampled[1]:
+            self.job.progress.warn(
+                translate("The mapped area lies wholly outside the samples. Check its coordinate system.")
+            )
+        return grid
+
+    def _beside_samples(self, shape: object) -> object:
+        """Where the samples straddle 180°, the polygon with its western longitudes carried past it too."""
+        from shapely.ops import transform
+
+        width = self.plane.world_width
+        if not width or self.points[:, 0].max() <= width / 2:
+            return shape
+        return transform(lambda x, y: (np.mod(x, width), y), shape).buffer(0)
+
+    def draw(
+        self, grid: Grid, quantities: Quantities, columns: TargetColumns, paths: Mapping[str, str], progress: Progress
+    ) -> MapSummary:
+        """Predict every cell inside the mask, writing the quantities that have a path."""
+        model, summary = quantities.model, MapSummary(grid, quantities.names)
+        tiles = grid.tiles(model.tile_side)
+        waiting: deque[tuple[Tile, Array, Array]] = deque()
+
+        def tile_targets() -> Iterator[Targets]:
+            for tile in tiles:
+                centres = grid.centres(tile)
+                inside = np.ones(len(centres), bool) if self.mask is None else self.mask.locate(centres) >= 0
+                waiting.append((tile, inside.reshape(tile.shape), centres[:: tile.shape[1], 1]))
+                yield columns.targets(
+                    centres[inside], model.covariates, {}, grid.cell if model.averages_cells else None
+                )
+
+        with ExitStack() as stack:
+            writers = {}
+            for name, path in paths.items():
+                title = legend(name, model.samples.name, quantities.level, quantities.limit).title
+                writer = RasterWriter(path, grid, self.plane.frame.crs, model.tile_side, title)
+                writers[name] = stack.enter_context(closing(writer))
+            for values in stack.enter_context(
+                closing(map_tasks(Quantities.at, quantities, tile_targets(), progress, len(tiles)))
+            ):
+                tile, inside, y = waiting.popleft()
+                blocks = {name: np.full(tile.shape, np.nan) for name in values}
+                for name, block in blocks.items():
+                    block[inside] = values[name]
+                    if name in writers:
+                        writers[name].write(tile, block)
+                summary.add(tile, blocks, self.plane.relative_areas(y))
+            for writer in writers.values():
+                writer.finish()
+        if paths and not summary.cells:
+            raise InputError(
+                translate(
+                    "No cell could be mapped: the extent, the study area and the covariate rasters do not overlap."
+                )
+            )
+        return summary
+
+
+def raster_style(name: str, quantities: Quantities, summary: MapSummary) -> Style:
+    title, colours, is_probability = legend(name, quantities.model.samples.name, quantities.level, quantities.limit)
+    low, high = (0.0, 1.0) if is_probability else summary.colour_range(name)
+    return ramp_style(title, colours, low, high, open_ended=not is_probability)

@@ -1,0 +1,184 @@
+"""The Prediction block: from any fitted model to rasters, points, scores, the model file and the report."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.maps.quantities import Quantities
+from ...core.maps.summary import MapSummary
+from ...core.models.base import FittedModel
+from ...core.models.storage import model_text
+from ...core.progress import Progress
+from ...core.reports.page import Section
+from ...core.samples.sites import Samples
+from ...core.text import format_share, translate
+from ...core.validation.scores import Limit, Validation, cross_validate
+from .coordinates import Plane, transform_points
+from .feature_writing import write_parameters, write_with_columns
+from .job import Job
+from .mapping import MapArea, raster_style
+from .reading import read_features
+from .target_columns import TargetColumns
+
+RASTERS = {
+    "OUTPUT": "pred",
+    "OUTPUT_SD": "sd",
+    "OUTPUT_EXCEEDANCE": "p_exceed",
+    "OUTPUT_LOWER": "lower",
+    "OUTPUT_UPPER": "upper",
+    "OUTPUT_P_ZERO": "p_zero",
+    "OUTPUT_P_ONE": "p_one",
+}
+POINT_FIELDS = ("pred", "sd", "lower", "upper", "p_exceed")
+REPORT_SIDE = 100  # cells, for the report's maps where no raster is asked for
+
+
+def read_limit(job: Job, default: float | None = None) -> Limit | None:
+    threshold = job.number("THRESHOLD") if job.given("THRESHOLD") else default
+    return None if threshold is None else Limit(threshold, bool(job.integer("DIRECTION")))
+
+
+class Prediction:
+    """Make it before fitting, so that an impossible request is refused before any work; then call `write`.
+
+    `covariates` are the columns that the model will need at every target.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        plane: Plane,
+        samples: Samples,
+        covariates: Sequence[str],
+        group_label: str | None = None,
+        default_threshold: float | None = None,
+    ) -> None:
+        self.job, self.plane = job, plane
+        self.level = job.number("LEVEL") or 0.95
+        self.limit = read_limit(job, default_threshold)
+        self.area = MapArea(job, plane, plane.unproject(samples.coordinates))
+        self.columns = TargetColumns(job, plane, samples, group_label)
+        self.targets = job.source("TARGETS") if job.wants("OUTPUT_POINTS") else None
+        if job.wants("OUTPUT_POINTS") and self.targets is None:
+            raise InputError(
+                translate("Predicted points were asked for, but there are no points to predict (TARGETS).")
+            )
+        if self.limit is None:
+            self._give_up(["OUTPUT_EXCEEDANCE"], translate("The probability map needs a threshold."))
+        for name in self.columns.missing(covariates):
+            self._give_up(
+                list(RASTERS),
+                translate(
+                    "A map needs the covariate '{name}' everywhere: add a covariate raster of that name.", name=name
+                ),
+            )
+        if self.targets is not None:
+            for name in self.columns.missing(covariates, self._target_fields(covariates)):
+                raise InputError(
+                    translate("The points to predict have no field '{name}', and no raster has that name.", name=name)
+                )
+        if self._rasters():
+            grid = self.area.grid
+            job.progress.inform(
+                translate(
+                    "The map has {columns} × {rows} cells of {cell} {unit}.",
+                    columns=grid.columns,
+                    rows=grid.rows,
+                    cell=float(grid.cell),
+                    unit=plane.map_unit,
+                )
+            )
+
+    def write(
+        self,
+        model: FittedModel,
+        progress: Progress,
+        validation: Validation | None = None,
+        findings: Sequence[str] = (),
+        sections: Sequence[Section] = (),
+    ) -> None:
+        """Every wanted output. Pass `validation` where the model is already cross-validated."""
+        job = self.job
+        for output, name in self._rasters().items():
+            if name not in (*POINT_FIELDS, *model.extras):
+                self._give_up([output], translate("This model does not predict {name}.", name=name))
+        if validation is None and job.integer("FOLDS") != 0:
+            validation = cross_validate(
+                model, job.integer("FOLDS"), level=self.level, seed=job.seed, progress=progress.part(0, 0.2)
+            )
+        if validation is not None:
+            self._record(validation)
+        summary = self._write_maps(model, progress.part(0.2, 0.8))
+        self._write_points(model, progress.part(0.8, 0.9))
+        if job.wants("OUTPUT_PARAMETERS"):
+            write_parameters(job, model.parameters(self.level))
+        job.write_text("OUTPUT_MODEL", lambda: model_text(model))
+        if job.wants("OUTPUT_REPORT"):
+            from ...core.reports.prediction import Outcome, prediction_report
+
+            latitude = np.radians(self.area.points[:, 1].mean()) if self.plane.crs.isGeographic() else 0.0
+            outcome = Outcome(
+                model, self.level, self.limit, summary, validation, self.area.points, 1 / np.cos(latitude)
+            )
+            job.write_text(
+                "OUTPUT_REPORT", lambda: prediction_report(outcome, progress.part(0.9, 1), findings, sections)
+            )
+
+    def _rasters(self) -> dict[str, str]:
+        return {output: name for output, name in RASTERS.items() if self.job.wants(output)}
+
+    def _give_up(self, outputs: Sequence[str], reason: str) -> None:
+        """Refuse outputs that cannot be made, unless the dialog merely ticked them by default."""
+        for output in filter(self.job.wants, outputs):
+            if not self.job.wants_by_default(output):
+                raise InputError(reason)
+            self.job.skip(output)
+            self.job.progress.warn(reason + " " + translate("It was skipped."))
+
+    def _record(self, validation: Validation) -> None:
+        self.job.results.update(CV_RMSE=validation.rmse, CV_CRPS=validation.crps, CV_COVERAGE=validation.coverage)
+        level, count = validation.level, len(validation.observed)
+        if validation.coverage < level - max(0.04, 3 * np.sqrt(level * (1 - level) / count)):
+            self.job.progress.warn(
+                translate(
+                    "The model is too sure of itself: in cross-validation only {coverage} of the samples fell inside "
+                    "their {level} interval. Do not rely on its intervals or probabilities.",
+                    coverage=format_share(validation.coverage),
+                    level=format_share(level),
+                )
+            )
+
+    def _write_maps(self, model: FittedModel, progress: Progress) -> MapSummary | None:
+        job, rasters = self.job, self._rasters()
+        names = list(rasters.values())
+        if job.wants("OUTPUT_REPORT") and not self.columns.missing(model.covariates):
+            names += ["pred", "sd", *model.extras] + ["p_exceed"] * (self.limit is not None)
+        if not names:
+            return None
+        quantities = Quantities(model, tuple(dict.fromkeys(names)), self.level, self.limit)
+        grid = self.area.grid if rasters else self.area.grid.coarsened(REPORT_SIDE)
+        paths = {name: str(job.output_path(output)) for output, name in rasters.items()}
+        summary = self.area.draw(grid, quantities, self.columns, paths, progress)
+        for output, name in rasters.items():
+            job.set_style(output, raster_style(name, quantities, summary))
+        return summary if summary.cells else None
+
+    def _target_fields(self, names: Sequence[str]) -> list[str]:
+        return [name for name in names if self.targets is not None and self.targets.fields().lookupField(name) >= 0]
+
+    def _write_points(self, model: FittedModel, progress: Progress) -> None:
+        if self.targets is None:
+            return
+        features = read_features(self.targets, self._target_fields([*model.covariates, *model.labels]), progress)
+        points = transform_points(features.points, self.plane.into_crs(self.targets.sourceCrs()))
+        cell_size = (self.job.number("CELL_SIZE") or self.area.grid.cell) if model.averages_cells else None
+        targets = self.columns.targets(points, model.covariates, features.table, cell_size)
+        values = Quantities(model, (*POINT_FIELDS, *model.extras), self.level, self.limit).at_many(targets, progress)
+        empty = int(np.isnan(values["pred"]).sum())
+        if empty:
+            progress.warn(translate("Points left empty for lack of a location or a covariate: {count}.", count=empty))
+        crs = self.plane.crs if self.plane.crs.isValid() else None
+        write_with_columns(self.job, "OUTPUT_POINTS", self.targets, features.ids, values, crs)
