@@ -1,0 +1,45 @@
+"""Runs one algorithm in a process of its own and prints its time, peak memory and results. Linux only."""
+
+from __future__ import annotations
+
+import json
+import os
+import pkgutil
+import re
+import sys
+import time
+from importlib import import_module
+from pathlib import Path
+
+from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingFeedback
+
+import sillmap
+
+
+def megabytes(name: str) -> float:
+    return int(re.findall(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+
+
+def main() -> None:
+    identifier, repeats, parameters = json.loads(sys.argv[1])
+    application = QgsApplication([], False)
+    application.initQgis()
+    plugin = sillmap.classFactory(None)
+    plugin.initProcessing()
+    # Loading libraries is not timed, here or for the peers.
+    for package in ("sillmap.core", "sillmap.algorithms"):
+        for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
+            import_module(module.name)
+    before, times = megabytes("VmRSS"), []
+    for _ in range(repeats):
+        algorithm = application.processingRegistry().createAlgorithmById(f"sillmap:{identifier}")
+        context, feedback = QgsProcessingContext(), QgsProcessingFeedback()
+        start = time.perf_counter()
+        results, _ = algorithm.run(parameters, context, feedback, {}, False)
+        times.append(time.perf_counter() - start)
+    print(json.dumps({"seconds": min(times), "megabytes": megabytes("VmHWM") - before, "results": results}), flush=True)
+    os._exit(0)  # QGIS can crash while Python tears it down
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,16 @@
+"""PyKrige's global ordinary kriging to 200 × 200 cells, with its fastest backend."""
+
+import json
+import sys
+import time
+
+import numpy as np
+import pykrige
+
+x, y, z = np.loadtxt(sys.argv[1], delimiter=",", skiprows=1).T
+centres = np.arange(2.5, 1000, 5)
+start = time.perf_counter()
+# PyKrige's range is the practical one.
+model = pykrige.OrdinaryKriging(x, y, z, "exponential", {"psill": 1, "range": 300, "nugget": 0.1})
+model.execute("grid", centres, centres, backend="vectorized")
+print(json.dumps({"seconds": time.perf_counter() - start, "version": pykrige.__version__}))
