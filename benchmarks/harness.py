@@ -53,7 +53,7 @@ class Bench:
         return str(path)
 
     def algorithm(self, identifier: str, repeats: int = 1, **parameters: Any) -> Measured:
-        """Run an algorithm in a fresh QGIS, timed from its input layer to its written outputs; the best of `repeats`."""
+        """Run an algorithm in a fresh QGIS, timed from input layer to written outputs; the best of `repeats`."""
         request = json.dumps([identifier, repeats, parameters])
         return Measured(**_json_from([sys.executable, "-m", "sillmap.benchmarks.in_qgis", request]))
 

@@ -163,7 +163,8 @@ def _plans(fitter: Fitter, family: str, method: str) -> list[tuple[tuple[str, ..
         return [((), methods[0])]
     if family != "auto":
         return [((family,), name) for name in methods]
-    families: list[tuple[str, ...]] = [("exponential",), ("spherical",), ("matern",), ("gaussian",)]
+    # Not the Gaussian: it overshoots beyond the samples, which leaving one out does not test.
+    families: list[tuple[str, ...]] = [("exponential",), ("spherical",), ("matern",)]
     if not fitter.needs_sill and method != "ml" and (held.partial_sill, held.range, held.shape) == (None,) * 3:
         families.append(("power",))
     plans = [(names, name) for name in methods for names in families]
