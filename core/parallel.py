@@ -7,7 +7,10 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from functools import cache
 from typing import Any, TypeVar
+
+import numpy as np
 
 from .blas import single_threaded_blas
 from .progress import Progress
@@ -38,6 +41,7 @@ def map_tasks(
     both can be sent to another machine once. Give `count` when `items` is a generator; it is drawn in the calling
     thread. A call from inside a task runs in that task's thread.
     """
+    _reuse_freed_memory()
     if count is None:
         items = list(items)
         count = len(items)
@@ -67,6 +71,12 @@ def _run(function: Callable[[Shared, Item], Result], progress: Progress, shared:
         return function(shared, item)
     finally:
         _thread.progress = outer
+
+
+@cache
+def _reuse_freed_memory() -> None:
+    """Having freed one large block, glibc keeps smaller ones instead of faulting in fresh pages for each temporary."""
+    np.empty(30 * 2**20, np.uint8)
 
 
 def _mark_worker() -> None:

@@ -129,7 +129,8 @@ class Variogram:
         total = np.zeros(separations.shape[:-1])
         for structure in self.structures:
             scaled = structure.scale(separations.reshape(-1, 2))
-            total += structure.covariance_at(np.sqrt(np.einsum("ij,ij->i", scaled, scaled))).reshape(total.shape)
+            scaled *= scaled
+            total += structure.covariance_at(np.sqrt(scaled[:, 0] + scaled[:, 1])).reshape(total.shape)
         return total
 
     def semivariance(self, distances: Array, direction: float | None = None) -> Array:

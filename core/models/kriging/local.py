@@ -41,27 +41,28 @@ class LocalSolver:
 
     def _whiten(self, support: Support, nearest: Array) -> Array:
         """L⁻¹[c, X, y] as rows. Appended to each covariance matrix, they are solved by its factorisation."""
-        data, count = self.data, self.count
-        sides = np.concatenate(
-            [support.covariance_with_own(data.coordinates[nearest], nearest), data.table[nearest].transpose(0, 2, 1)],
-            axis=1,
-        )
-        systems = np.zeros((len(support), *[count + sides.shape[1]] * 2))
-        systems[:, :count, :count] = self._covariances(nearest)
-        systems[:, count:, :count] = sides
+        data, count, outputs = self.data, self.count, support.outputs
+        systems = self._covariances(nearest, outputs + data.table.shape[1])
+        points = data.coordinates.take(nearest, axis=0)
+        systems[:, count : count + outputs, :count] = support.covariance_with_own(points, nearest)
+        systems[:, count + outputs :, :count] = data.table.take(nearest, axis=0).transpose(0, 2, 1)
         add_to_diagonal(systems[:, count:, count:], _HUGE)
         return np.linalg.cholesky(systems)[:, count:, :count]
 
-    def _covariances(self, nearest: Array) -> Array:
+    def _covariances(self, nearest: Array, border: int) -> Array:
+        """Each target's matrix, with a border of zeros, gathered from one matrix for all their neighbours."""
         union, position = np.unique(nearest, return_inverse=True)
-        position = position.reshape(nearest.shape)
         if len(union) ** 2 > 2 * nearest.size * self.count:  # scattered targets share too few neighbours
             points = self.data.coordinates[nearest]
             matrices = self.variogram.covariance_across(points[:, :, None] - points[:, None])
             matrices += self.variogram.offset(self.data.diameter)
-            return add_to_diagonal(matrices, self.variogram.nugget * self.data.noise[nearest])
-        shared = covariance_matrix(self.data, self.variogram, union)
-        return shared.take(position[:, :, None] * len(union) + position[:, None], mode="clip")
+            add_to_diagonal(matrices, self.variogram.nugget * self.data.noise[nearest])
+            return np.pad(matrices, ((0, 0), (0, border), (0, border)))
+        shared = np.zeros((len(union) + 1, len(union) + 1))
+        shared[:-1, :-1] = covariance_matrix(self.data, self.variogram, union)
+        index = np.full((len(nearest), self.count + border), len(union))
+        index[:, : self.count] = position.reshape(nearest.shape)
+        return shared.take((index * len(shared))[:, :, None] + index[:, None], mode="wrap")
 
     def _combine(self, support: Support, whitened: Array) -> Solution:
         cross, design, values = np.split(whitened, [support.outputs, whitened.shape[1] - 1], axis=1)
