@@ -32,9 +32,9 @@ METHODS: dict[str, Callable[[], str]] = {
 LIKELIHOODS = ("ml", "reml")
 MOST_EXACT = 2000  # locations, where a likelihood is asked for by name
 MOST_EXACT_AUTOMATIC = 300
-MOST_FOR_LAGS = 10_000  # beyond this, the automatic choice is among likelihood fits alone
+MOST_FOR_LAGS = 6000  # beyond this, the automatic choice is among likelihood fits alone, by BIC
 FEWEST_TO_NEST = 2500
-GROUPS_PER_LEVEL = 100
+GROUPS_PER_LEVEL = 40  # of the likelihood, beyond MOST_FOR_LAGS
 RUNAWAY_SILL = 10.0  # in variances of the data
 NO_SILL_HANDICAP = 1.05  # such a model extrapolates boldly, which leaving one out does not test
 
@@ -84,7 +84,8 @@ class Fitter:
 
     @cached_property
     def vecchia_blocks(self) -> list[Block]:
-        return ordered_blocks(self.observations.coordinates, GROUPS_PER_LEVEL)
+        large = len(self.observations) > MOST_FOR_LAGS
+        return ordered_blocks(self.observations.coordinates, GROUPS_PER_LEVEL if large else None)
 
     def likelihood(self, restricted: bool, most_exact: int, progress: Progress) -> Likelihood:
         count = len(self.observations)
@@ -149,8 +150,11 @@ def choose(fitter: Fitter, family: str, method: str, progress: Progress) -> tupl
     candidates += [outcome for outcome in outcomes if isinstance(outcome, Candidate)]
     if not candidates:
         raise next(outcome for outcome in outcomes if isinstance(outcome, SillmapError))
-    judged = list(map_tasks(_judge, (fitter, progress.quiet()), candidates, progress.part(0.9, 1)))
-    ranked = sorted(judged, key=_badness)
+    candidates = [_with_objection(candidate, candidates, fitter) for candidate in candidates]
+    if len(fitter.observations) > MOST_FOR_LAGS and likelihood is not None and method in ("auto", *LIKELIHOODS):
+        # Among dense samples, leaving one out tests only the shortest distance; the likelihood tests every scale.
+        return tuple(sorted(candidates, key=lambda item: (_is_unsound(item), _bic(item, fitter))))
+    ranked = sorted(map_tasks(_judge, (fitter, progress.quiet()), candidates, progress.part(0.9, 1)), key=_badness)
     if method == "auto" and fitter.held.nugget is None and fitter.held.partial_sill is None:
         ranked[0] = _calibrated(ranked[0], progress)
     return tuple(ranked)
@@ -164,12 +168,14 @@ def _plans(fitter: Fitter, family: str, method: str) -> list[tuple[tuple[str, ..
     if family != "auto":
         return [((family,), name) for name in methods]
     # Not the Gaussian: it overshoots beyond the samples, which leaving one out does not test.
-    families: list[tuple[str, ...]] = [("exponential",), ("spherical",), ("matern",)]
+    families: list[tuple[str, ...]] = [("exponential",), ("matern",)]
+    if count <= MOST_FOR_LAGS or method not in ("auto", *LIKELIHOODS):  # its likelihood is slow to climb
+        families.append(("spherical",))
     if not fitter.needs_sill and method != "ml" and (held.partial_sill, held.range, held.shape) == (None,) * 3:
         families.append(("power",))
     plans = [(names, name) for name in methods for names in families]
     if count >= FEWEST_TO_NEST and methods[0] in LIKELIHOODS and (held.partial_sill, held.range) == (None, None):
-        plans.insert(1, (("exponential", "exponential"), methods[0]))
+        plans.insert(1, (("matern", "exponential"), methods[0]))
     return plans
 
 
@@ -203,8 +209,13 @@ def _attempt(
         return error
 
 
-def _judge(shared: tuple[Fitter, Progress], candidate: Candidate) -> Candidate:
-    fitter, progress = shared
+def _bic(candidate: Candidate, fitter: Fitter) -> float:
+    if candidate.log_likelihood is None:
+        return np.inf
+    return -2 * candidate.log_likelihood + candidate.parameter_count * float(np.log(len(fitter.observations)))
+
+
+def _with_objection(candidate: Candidate, rivals: list[Candidate], fitter: Fitter) -> Candidate:
     variogram, objection = candidate.variogram, ""
     if not candidate.converged:
         objection = translate("did not converge")
@@ -212,15 +223,24 @@ def _judge(shared: tuple[Fitter, Progress], candidate: Candidate) -> Candidate:
         objection = translate("no sill")
     elif variogram.sill > RUNAWAY_SILL * fitter.observations.variance:
         objection = translate("the sill ran away")
-    return replace(candidate, skill=fitter.judge.skill(variogram, progress), objection=objection)
+    elif len(variogram.structures) > 1 and _bic(candidate, fitter) > min(_bic(rival, fitter) for rival in rivals):
+        objection = translate("one structure is enough")
+    return replace(candidate, objection=objection)
+
+
+def _is_unsound(candidate: Candidate) -> bool:
+    return not candidate.converged or (candidate.variogram.has_sill and bool(candidate.objection))
+
+
+def _judge(shared: tuple[Fitter, Progress], candidate: Candidate) -> Candidate:
+    fitter, progress = shared
+    return replace(candidate, skill=fitter.judge.skill(candidate.variogram, progress))
 
 
 def _badness(candidate: Candidate) -> tuple[bool, float]:
     if candidate.skill is None:
         return True, np.inf
-    if candidate.converged and not candidate.variogram.has_sill:
-        return False, candidate.skill.rmse * NO_SILL_HANDICAP
-    return bool(candidate.objection), candidate.skill.rmse
+    return _is_unsound(candidate), candidate.skill.rmse * (1 if candidate.variogram.has_sill else NO_SILL_HANDICAP)
 
 
 def _calibrated(candidate: Candidate, progress: Progress) -> Candidate:

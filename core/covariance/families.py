@@ -80,32 +80,33 @@ def _matern(scaled: Array, shape: float) -> Array:
         polynomial *= _exponential(scaled, shape)
         return polynomial
     at_origin = scaled == 0
-    position = np.log(np.clip(scaled, _TABLE_START, _TABLE_END, out=scaled), out=scaled)
-    position -= np.log(_TABLE_START)
-    position /= _TABLE_STEP
-    interval = position.astype(np.intp)
-    position -= interval
+    # A float's leading bits number its piece, and the rest are the position within it.
+    bits = np.clip(scaled, _TABLE_START, _TABLE_END, out=scaled).view(np.int64)
+    piece = bits >> _SPARE_BITS
+    piece -= _FIRST_PIECE
+    bits &= 2**_SPARE_BITS - 1
+    position = bits * 2.0**-_SPARE_BITS
     cubic, *lower_terms = _matern_table(shape)
-    result = cubic.take(interval)
+    result = cubic.take(piece, mode="clip")
     for term in lower_terms:
         result *= position
-        result += term.take(interval)
+        result += term.take(piece, out=scaled, mode="clip")
     result[at_origin] = 1.0
     return result
 
 
-_TABLE_START, _TABLE_END, _TABLE_STEP = 1e-12, 200.0, 1 / 160
+_TABLE_START, _TABLE_END, _SPARE_BITS = 2.0**-32, 2.0**7, 45
+_FIRST_PIECE, _LAST_PIECE = np.array([_TABLE_START, _TABLE_END]).view(np.int64) >> _SPARE_BITS
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _matern_table(shape: float) -> tuple[Array, ...]:
-    """Cubic Hermite pieces in log distance: within 1e-10 of the Bessel function and ten times faster."""
-    scaled = np.exp(np.arange(np.log(_TABLE_START), np.log(_TABLE_END) + 3 * _TABLE_STEP, _TABLE_STEP))
-    factor = np.exp((1 - shape) * np.log(2) - gammaln(shape) + shape * np.log(scaled) - scaled)
-    value = factor * kve(shape, scaled)
-    slope = -factor * kve(shape - 1, scaled) * scaled * _TABLE_STEP
-    rise = np.diff(value)
-    return slope[:-1] + slope[1:] - 2 * rise, 3 * rise - 2 * slope[:-1] - slope[1:], slope[:-1], value[:-1]
+    """Cubic Hermite pieces, 128 to each doubling of distance: within 1e-9 of the Bessel function, and far faster."""
+    knots = (np.arange(_FIRST_PIECE, _LAST_PIECE + 2, dtype=np.int64) << _SPARE_BITS).view(float)
+    factor = np.exp((1 - shape) * np.log(2) - gammaln(shape) + shape * np.log(knots) - knots)
+    value, slope = factor * kve(shape, knots), -factor * kve(shape - 1, knots)
+    rise, leaving, arriving = np.diff(value), slope[:-1] * np.diff(knots), slope[1:] * np.diff(knots)
+    return leaving + arriving - 2 * rise, 3 * rise - 2 * leaving - arriving, leaving, value[:-1]
 
 
 FAMILIES = {

@@ -192,7 +192,7 @@ def _comment(candidates: tuple[Candidate, ...], observations: Observations, prog
     if len(candidates) > 1:
         progress.inform(
             translate(
-                "Of {count} fits compared by leave-one-out prediction, the one chosen is {family} by {method}.",
+                "Of {count} fits, the one that predicts best is {family}, by {method}.",
                 count=len(candidates),
                 family=chosen.variogram.label(),
                 method=METHODS[chosen.method](),

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import pdist, squareform
 
-from ..arrays import Array, slices
+from ..arrays import Array
 from ..blas import single_threaded_blas
 from ..errors import FitError
 from ..linear import add_to_diagonal, whitener
@@ -18,6 +18,7 @@ from ..progress import Progress
 from ..text import translate
 from .blocks import Block
 from .observations import Observations
+from .scoring import Local, descend
 from .search import Search
 from .variogram import Structure, Variogram
 
@@ -30,6 +31,8 @@ class Sums(NamedTuple):
     log_determinant: Array
     gram: Array
     size: int
+    # Information on the nearby variograms and, last, on the overall scale; in units of the squared residuals.
+    information: Array
 
 
 @dataclass(frozen=True)
@@ -58,12 +61,11 @@ class Likelihood:
                 row[1 + units.index(_unit(item))] += item.partial_sill
         weights[1:] -= weights[0]
         width = data.table.shape[1]
-        log_determinant, gram = np.zeros(len(variograms)), np.zeros((len(variograms), width, width))
-        for batch in slices(len(self.blocks), 8):
+        count, size = sum(len(block.rows) - block.given for block in self.blocks), len(variograms)
+        log_determinant, gram, information = np.zeros(size), np.zeros((size, width, width)), np.zeros((size, size))
+        for block in self.blocks:
             progress.check()
-            for block in self.blocks[batch]:
-                self._add_block(block, units, weights, log_determinant, gram)
-        count = sum(len(block.rows) - block.given for block in self.blocks)
+            self._add_block(block, units, weights, Sums(log_determinant, gram, count, information))
         contrasts, freedom = data.contrasts
         if freedom:
             nuggets = np.array([data.contrast_variance(item) for item in variograms])
@@ -73,9 +75,12 @@ class Likelihood:
             log_determinant += freedom * np.r_[np.log(nuggets[0]), change[1:]]
             log_determinant[0] -= share * np.log(data.noise).sum()
             gram += np.r_[1, -change[1:]][:, None, None] * (contrasts * share / nuggets[0])
-        return Sums(log_determinant, gram, count + freedom)
+            direction = np.r_[change[1:], 1]
+            information += np.outer(direction, direction) * gram[0, -1, -1] * freedom / (count + freedom)
+        return Sums(log_determinant, gram, count + freedom, information)
 
-    def _add_block(self, block: Block, units: list[Structure], weights: Array, logs: Array, gram: Array) -> None:
+    def _add_block(self, block: Block, units: list[Structure], weights: Array, sums: Sums) -> None:
+        logs, gram, _, information = sums
         data, given = self.observations, block.given
         points, table, noise = data.coordinates[block.rows], data.table[block.rows], data.noise[block.rows]
         correlations = _correlations(units, points - points[0], data.diameter)
@@ -93,15 +98,20 @@ class Likelihood:
         # The group's conditional density is the block's joint density over that of its neighbours.
         precision = own.T @ own
         solved = own.T @ innovations
-        paired = solved + 2 * inverse[:given].T @ whitened[:given]
+        neighbours = inverse[:given].T @ whitened[:given]
         traces = [np.diag(precision) @ noise, *(np.vdot(precision, matrix) for matrix in correlations)]
-        products = np.array([(solved.T * noise) @ paired, *(solved.T @ matrix @ paired for matrix in correlations)])
+        both = np.column_stack([solved, neighbours[:, -1]])
+        images = np.tensordot(weights[1:], [noise[:, None] * both, *(matrix @ both for matrix in correlations)], 1)
         logs[1:] += weights[1:] @ traces
-        gram[1:] -= np.einsum("vu,uij->vij", weights[1:], products)
+        gram[1:] -= images[..., :-1].transpose(0, 2, 1) @ (solved + 2 * neighbours)
+        # Average information: how each change moves the group's conditional variance, and its conditional mean.
+        spread, shift = np.vstack([images[..., -2] @ own.T, innovations[:, -1]]), images[..., -1] @ own.T
+        information += spread @ spread.T
+        information[:-1, :-1] += 2 * shift @ shift.T
 
-    def deviance(self, variograms: Sequence[Variogram], profiled: bool, progress: Progress) -> tuple[Array, float]:
-        """−2 log L with its changes, and the factor on all variances that is best (1 unless `profiled`)."""
-        log_determinant, gram, count = self.sums(variograms, progress)
+    def deviance(self, variograms: Sequence[Variogram], profiled: bool, progress: Progress) -> tuple[Local, float]:
+        """−2 log L towards each nearby variogram, and the best factor on all variances (1 unless `profiled`)."""
+        log_determinant, gram, count, information = self.sums(variograms, progress)
         inverse = np.linalg.inv(gram[0, :-1, :-1])
         contrast = np.append(-inverse @ gram[0, :-1, -1], 1)
         squares = gram @ contrast @ contrast
@@ -115,20 +125,26 @@ class Likelihood:
             to_data_units = np.linalg.slogdet(self.observations.terms.to_data_units())[1]
             deviance[0] -= np.linalg.slogdet(inverse)[1] + 2 * to_data_units
             deviance[1:] += np.einsum("ij,vij->v", inverse, gram[1:, :-1, :-1])
-        return deviance, scale
+        if profiled and len(variograms) > 1:
+            information = information - np.outer(information[-1], information[-1] / information[-1, -1])
+        return Local(float(deviance[0]), deviance[1:], information[:-1, :-1] / scale), scale
 
     def maximise(
         self, search: Search, progress: Progress, starts: Sequence[Variogram] = (), precise: bool = True
     ) -> Maximum:
         """From the best of `starts`, or of a grid of ranges and nuggets."""
         search = replace(search, relative=not search.held.nugget and search.held.partial_sill is None)
+        tolerance = 1e-8 if precise else 0.05 if len(self.blocks) == 1 else 0.3
         with single_threaded_blas():
             points = [search.point(start) for start in starts] or self._grid(search, precise)
-            values = [self._value(search, point, progress) for point in points] if len(points) > 1 else [0.0]
-            # The spherical likelihood has many local maxima in the range.
-            tries = 3 if precise and "spherical" in search.families else 1
-            climbs = [self._climb(search, points[index], precise, progress) for index in np.argsort(values)[:tries]]
-            point, converged = min(climbs, key=lambda climb: self._value(search, climb[0], progress) * (tries > 1))
+            if len(points) > 1:
+                points.sort(key=lambda point: self._value(search, point, progress))
+            point, converged = points[0], True
+            if search.limits:
+                # The spherical likelihood has many local maxima in the range.
+                tries = points[: 3 if precise and "spherical" in search.families else 1]
+                descents = [descend(partial(self._near, search, progress), start, search.bounds, tolerance) for start in tries]
+                point, _, converged = min(descents, key=lambda descent: descent[1])
             variogram = search.variogram(point)
             try:
                 deviance, scale = self.deviance([variogram], search.relative, progress)
@@ -136,7 +152,7 @@ class Likelihood:
                 raise FitError(
                     translate("The likelihood cannot be computed: the covariance is singular. Allow a nugget.")
                 ) from error
-        return Maximum(variogram.scaled(scale), -float(deviance[0]) / 2, len(point) + search.relative, converged)
+        return Maximum(variogram.scaled(scale), -deviance.value / 2, len(point) + search.relative, bool(converged))
 
     def _grid(self, search: Search, precise: bool) -> list[Array]:
         shortest = 2 * search.diameter / np.sqrt(len(self.observations))
@@ -145,35 +161,18 @@ class Likelihood:
 
     def _value(self, search: Search, point: Array, progress: Progress) -> float:
         try:
-            return float(self.deviance([search.variogram(point)], search.relative, progress)[0][0])
+            return self.deviance([search.variogram(point)], search.relative, progress)[0].value
         except np.linalg.LinAlgError:
             return np.inf
 
-    def _climb(self, search: Search, start: Array, precise: bool, progress: Progress) -> tuple[Array, bool]:
-        if not len(start):
-            return start, True
-        # Scaled so that the optimiser's first step is modest, and shifted so that the values' units drop out.
-        size = np.sqrt(sum(len(block.rows) - block.given for block in self.blocks))
-        origin: list[float] = []
-
-        def objective(point: Array) -> tuple[float, Array]:
-            steps = np.where(point + _STEP > search.bounds[:, 1], -_STEP, _STEP)
-            variograms = [search.variogram(nearby) for nearby in (point, *(point + np.diag(steps)))]
-            try:
-                deviance, _ = self.deviance(variograms, search.relative, progress)
-            except np.linalg.LinAlgError:
-                return size, np.zeros(len(point))
-            origin.append(deviance[0])
-            return (deviance[0] - origin[0]) / size, deviance[1:] / steps / size
-
-        options = {
-            "maxiter": 100,
-            "ftol": (1e-9 if precise else 2e-3) / size,
-            "gtol": (1e-4 if precise else 0.05) / size,
-        }
-        result = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=search.bounds, options=options)
-        free_slope = np.clip(result.x - result.jac, *search.bounds.T) - result.x
-        return result.x, bool(result.success or np.abs(free_slope).max() < 0.05)
+    def _near(self, search: Search, progress: Progress, point: Array) -> Local | None:
+        steps = np.where(point + _STEP > search.bounds[:, 1], -_STEP, _STEP)
+        variograms = [search.variogram(nearby) for nearby in (point, *(point + np.diag(steps)))]
+        try:
+            value, changes, curvature = self.deviance(variograms, search.relative, progress)[0]
+        except np.linalg.LinAlgError:
+            return None
+        return Local(value, changes / steps, curvature / np.outer(steps, steps))
 
 
 def _unit(structure: Structure) -> Structure:
@@ -187,8 +186,9 @@ def _correlations(units: list[Structure], points: Array, diameter: float) -> lis
         geometry = (unit.angle, unit.ratio)
         if geometry not in distances:
             corrected = unit.scale(points) * unit.range
-            distances[geometry] = cdist(corrected, corrected)
-        correlation = unit.covariance_at(distances[geometry] * (1 / unit.range))
+            distances[geometry] = pdist(corrected)
+        correlation = squareform(unit.covariance_at(distances[geometry] * (1 / unit.range)), checks=False)
+        np.fill_diagonal(correlation, 1.0)
         offset = unit.offset(diameter)
         correlations.append(correlation + offset if offset else correlation)
     return correlations

@@ -44,8 +44,7 @@ class Skill(NamedTuple):
 
 def covariance_matrix(observations: Observations, variogram: Variogram, rows: Array | slice) -> Array:
     """Between these locations' means; positive definite even where there is no sill."""
-    points = observations.coordinates[rows]
-    matrix = variogram.covariance(points, points)
+    matrix = variogram.covariance_among(observations.coordinates[rows])
     if not variogram.has_sill:
         matrix += variogram.offset(observations.diameter)
     return add_to_diagonal(matrix, variogram.nugget * observations.noise[rows])

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from ..arrays import Array
 from ..errors import InputError
@@ -123,6 +123,14 @@ class Variogram:
         for other in others:
             total += other
         return total
+
+    def covariance_among(self, points: Array) -> Array:
+        """`covariance(points, points)` at half the cost."""
+        points = points - points[0]
+        pairs = [structure.covariance_at(pdist(structure.scale(points))) for structure in self.structures]
+        matrix = squareform(sum(pairs[1:], pairs[0]), checks=False) if pairs else np.zeros((len(points), len(points)))
+        np.fill_diagonal(matrix, self.partial_sill)
+        return matrix
 
     def covariance_across(self, separations: Array) -> Array:
         """The covariance across separation vectors (… × 2), without the nugget."""

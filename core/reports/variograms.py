@@ -131,13 +131,16 @@ def _draw_correlogram(panel: Any, lags: Lags, variance: float, reach: float, uni
 
 
 def _candidates_table(fit: VariogramFit) -> Table:
+    by_error = fit.candidates[0].skill is not None
     rows = [
-        (item.variogram.label(), METHODS[item.method](), item.skill.rmse if item.skill else None, item.objection)
+        (
+            item.variogram.label(),
+            METHODS[item.method](),
+            (item.skill and item.skill.rmse) if by_error else item.log_likelihood,
+            item.objection,
+        )
         for item in fit.candidates
     ]
-    return Table(
-        [translate("Family"), translate("Method"), translate("Leave-one-out RMSE"), translate("Remark")],
-        rows,
-        translate("The fits compared, with errors on the modelled scale. The first is used."),
-        chosen=0,
-    )
+    score = translate("Leave-one-out RMSE") if by_error else translate("Log-likelihood")
+    headers = [translate("Family"), translate("Method"), score, translate("Remark")]
+    return Table(headers, rows, translate("The fits compared, on the modelled scale. The first is used."), chosen=0)
