@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import csr_matrix, diags
-from scipy.sparse.linalg import ArpackNoConvergence, eigs
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
+from ..arrays import Array
 from ..errors import InputError
+from ..progress import Progress
 from ..text import translate
 
 STYLES = ("W", "B", "C", "U", "S")
-_MOST_DENSE = 500
+_MOST_DENSE = 300
 
 
 def styled(links: csr_matrix, style: str) -> csr_matrix:
@@ -31,22 +33,36 @@ def is_symmetric(weights: csr_matrix) -> bool:
     return bool(abs(weights - weights.T).max() <= 1e-12 * weights.max())
 
 
-def spectral_range(weights: csr_matrix) -> tuple[float, float]:
-    """The least and greatest real parts of the eigenvalues; the greatest is the spectral radius."""
-    if weights.shape[0] <= _MOST_DENSE:
-        eigenvalues = np.linalg.eigvals(weights.toarray()).real
-        return float(eigenvalues.min()), float(eigenvalues.max())
+def spectral_radius(weights: csr_matrix, progress: Progress | None = None) -> float:
+    """The greatest eigenvalue."""
     row_sums = np.asarray(weights.sum(axis=1)).ravel()
     bound = float(row_sums.max())
-    even = np.ptp(row_sums[row_sums > 0]) <= 1e-12 * bound
-    greatest = bound if even else _extreme(weights / bound, "LR", 1.0) * bound
-    return _extreme(weights / greatest, "SR", -1.0) * greatest, greatest
-
-
-def _extreme(weights: csr_matrix, which: str, bound: float) -> float:
-    """Where the iteration stalls, as on a large lattice, the eigenvalues crowd against the bound."""
-    start = np.random.default_rng(0).random(weights.shape[0])
-    try:
-        return float(eigs(weights, 1, which=which, v0=start, tol=1e-7, maxiter=100, return_eigenvectors=False)[0].real)
-    except ArpackNoConvergence:
+    if np.ptp(row_sums[row_sums > 0]) <= 1e-12 * bound:
         return bound
+    return bound * _rightmost(weights / bound, progress or Progress())
+
+
+def spectral_range(weights: csr_matrix, progress: Progress | None = None) -> tuple[float, float]:
+    """The least and greatest real parts of the eigenvalues."""
+    radius = spectral_radius(weights, progress)
+    return -radius * _rightmost(-weights / radius, progress or Progress()), radius
+
+
+def _rightmost(matrix: csr_matrix, progress: Progress) -> float:
+    """The greatest real part of an eigenvalue, known to be at most 1. Where they crowd, it errs a little high."""
+    if matrix.shape[0] <= _MOST_DENSE:
+        return float(np.linalg.eigvals(matrix.toarray()).real.max())
+
+    def multiply(vector: Array) -> Array:
+        progress.check()
+        return matrix @ vector
+
+    operator = LinearOperator(matrix.shape, multiply, dtype=float)
+    start = np.random.default_rng(0).random(matrix.shape[0])
+    for tolerance in (1e-8, 1e-3):
+        try:
+            found = eigs(operator, 1, which="LR", v0=start, tol=tolerance, maxiter=50, return_eigenvectors=False)
+        except ArpackNoConvergence:
+            continue
+        return min(float(found[0].real) * (1 + tolerance), 1.0)
+    return 1.0
