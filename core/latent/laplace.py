@@ -1,0 +1,94 @@
+"""The default fit: corrected Laplace approximations, averaged over the hyperparameters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import logsumexp
+
+from ..arrays import Array
+from ..blas import single_threaded_blas
+from ..errors import FitError
+from ..progress import Progress
+from ..text import translate
+from .approximation import Approximation, Densities, approximate, condition, stand_ins_at_mode
+from .conditional import GaussianConditional, Latent
+from .model import LatentModel
+from .posterior import Posterior
+from .search import Survey, survey_posterior
+from .summary import Moments, summarise
+
+_PROBES = 64
+_HYPERPARAMETER_DRAWS = 8192
+
+
+def fit_laplace(model: LatentModel, progress: Progress, held: Posterior | None = None) -> Posterior:
+    """With `held`, its typical sill, range and dispersion are used, and its marginals are passed on."""
+    with fitting():
+        if held is None:
+            return integrate(model, survey_posterior(model, progress), progress)
+        position = model.position(held.typical())
+        point, gaussian = approximate(model, position, stand_ins_at_mode(model, position, progress), progress, 0.01)
+        moments = _mixture([point], np.ones(1), gaussian)
+        posterior = summarise(model, moments, model.hyperparameters(position[None]), point.converged)
+        return replace(posterior, sill=held.sill, range=held.range, dispersion=held.dispersion)
+
+
+@contextmanager
+def fitting() -> Iterator[None]:
+    """Trial points may overflow, and are then rejected; a breakdown that is not caught becomes a `FitError`."""
+    try:
+        with single_threaded_blas(), np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise FitError(
+            translate(
+                "The model could not be fitted: the data do not determine it. Look for outliers, use fewer "
+                "covariates, or leave the spatial field out."
+            )
+        ) from error
+
+
+def integrate(model: LatentModel, survey: Survey, progress: Progress) -> Posterior:
+    # Multiples of irrational numbers fill the cube more evenly than random draws.
+    strides = np.sqrt([2, 3, 7])[: len(survey.axes)]
+    scores = survey.scores(np.outer(np.arange(1, _HYPERPARAMETER_DRAWS + 1), strides) % 1)
+    centre = survey.centre
+    prior = model.field.precision(*model.hyperparameters(centre.position)[:2]) if model.field else None
+    gaussian = condition(model, prior, centre.stand_ins, progress)
+    moments = _mixture([centre, *survey.nodes], survey.weights(scores.mean(axis=0)), gaussian)
+    return summarise(model, moments, model.hyperparameters(survey.positions(scores)), survey.converged)
+
+
+def _mixture(nodes: list[Approximation], weights: Array, gaussian: GaussianConditional) -> Moments:
+    """The correlations within a node are taken from `gaussian`, at the centre."""
+    means = [np.array(part) for part in zip(*(node.mean for node in nodes))]
+    mean = Latent(*(weights @ part for part in means))
+    between = Latent(*((part - middle).T * np.sqrt(weights) for part, middle in zip(means, mean)))
+    variance = weights @ [node.variance for node in nodes] + np.sum(between.predictor**2, axis=1)
+    covariance = np.tensordot(weights, [node.covariance for node in nodes], 1)
+    covariance += between.coefficients @ between.coefficients.T
+    field = gaussian.model.field
+    probed = gaussian.factor.colour(_probes(field.plane)) if field else np.zeros((0, 0))
+    first, second, third = (np.array(part) for part in zip(*(node.densities for node in nodes)))
+    return Moments(
+        mean,
+        variance,
+        covariance,
+        np.hstack([gaussian.root, between.coefficients, np.zeros((len(covariance), probed.shape[1]))]),
+        np.hstack([-gaussian.absorbed @ gaussian.root, between.field, probed]),
+        Densities(weights @ first, weights @ second, logsumexp(third, axis=0, b=weights[:, None])),
+    )
+
+
+def _probes(points: Array) -> Array:
+    """Stands in for white noise. Nearby sites use different columns, so their covariance comes out almost exactly."""
+    count = len(points)
+    probes = np.zeros((count, min(count, _PROBES)))
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], count)
+    probes[cKDTree(points, leafsize=1).indices, np.arange(count) % _PROBES] = signs
+    return probes

@@ -1,0 +1,54 @@
+"""From the moments that either method finds to a `Posterior`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .approximation import Densities
+from .conditional import Latent
+from .marginal import Marginal
+from .model import Hyperparameters, LatentModel
+from .posterior import FieldPosterior, Posterior, Scores
+
+
+class Moments(NamedTuple):
+    """Over the whole posterior. The roots need only have the right correlations."""
+
+    mean: Latent
+    variance: Array  # of each predictor
+    covariance: Array  # of the coefficients
+    coefficient_root: Array
+    field_root: Array
+    densities: Densities
+
+
+def summarise(model: LatentModel, moments: Moments, draws: Hyperparameters, converged: bool) -> Posterior:
+    sill, reach, dispersion = (Marginal.from_draws(part) if free else None for part, free in zip(draws, model.free))
+    root, field = _rescaled(moments.coefficient_root, moments.covariance.diagonal()), None
+    if model.field:
+        # Rescale the predictor, not the field, so that the field's trade with the intercept is kept.
+        samples = np.unique(model.field.index, return_index=True)[1]
+        design = model.design[samples]
+        predictor_root = _rescaled(moments.field_root + design @ moments.coefficient_root, moments.variance[samples])
+        # These give the mean conditional variance both near a sample (sill / range) and far from all (sill).
+        typical = float(draws.sill.mean()), float(draws.sill.mean() / np.mean(draws.sill / draws.range))
+        field_root = predictor_root - design @ root
+        field = FieldPosterior.from_root(model.field.points, moments.mean.field, field_root, *typical)
+    scores = _scores(model, moments, float(np.median(draws.dispersion)))
+    return Posterior(
+        moments.mean.coefficients, moments.covariance, root, field, sill, reach, dispersion, scores, converged
+    )
+
+
+def _rescaled(root: Array, variance: Array) -> Array:
+    return root * np.sqrt(variance / np.maximum(np.sum(root**2, axis=1), 1e-300))[:, None]
+
+
+def _scores(model: LatentModel, moments: Moments, dispersion: float) -> Scores:
+    mean, mean_square, log_mean_exp = moments.densities
+    deviance = -2 * float(model.likelihood.log_density(model.values, moments.mean.predictor, dispersion).sum())
+    penalty = float(np.sum(mean_square - mean**2))
+    return Scores(deviance, -2 * float(mean.sum()) - deviance, 2 * (penalty - float(log_mean_exp.sum())), penalty)
