@@ -22,9 +22,14 @@ EARTH_RADIUS = 6378137.0
 _UNITS = {"meters": "m", "feet": "ft", "km": "km"}
 
 
+def is_known(crs: Any) -> bool:
+    """A GeoPackage saved with no CRS comes back with an "undefined" one, which QGIS may take for degrees."""
+    return bool(crs.isValid() and not crs.description().lower().startswith("undefined"))
+
+
 def transform_between(source: Any, target: Any, context: Any) -> QgsCoordinateTransform | None:
     """None where the systems are the same, or either is unknown."""
-    if not (source.isValid() and target.isValid()) or source == target:
+    if not (is_known(source) and is_known(target)) or source == target:
         return None
     return QgsCoordinateTransform(source, target, context.transformContext())
 
@@ -73,9 +78,9 @@ class Plane:
     @classmethod
     def for_points(cls, points: Array, crs: Any, context: Any, progress: Progress) -> Plane:
         """Geographic and Web Mercator points get a local plane in metres; any others are planar as they stand."""
-        if not crs.isValid():
+        if not is_known(crs):
             progress.inform(translate("The layer has no CRS, so its coordinates are taken as planar."))
-            return cls(Frame(), context, crs)
+            return cls(Frame(), context, QgsCoordinateReferenceSystem())
         if crs.isGeographic() or is_web_mercator(crs):
             to_degrees = transform_between(crs, QgsCoordinateReferenceSystem("EPSG:4326"), context)
             degrees = points if crs.isGeographic() else transform_points(points, to_degrees)

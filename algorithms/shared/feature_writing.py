@@ -129,6 +129,9 @@ def _write(job: Job, name: str, fields: QgsFields, kind: Any, crs: Any, rows: It
     def write_in_place() -> None:
         sink, job.results[name] = job.read("Sink", name, fields, kind, crs)
         _fill(job, sink, fields, ready)
+        layer = job.context.getMapLayer(job.results[name])
+        if layer is not None and not crs.isValid():
+            layer.setCrs(crs)  # QGIS 3.22 would take a memory layer with no CRS to be in degrees
 
     ready = list(rows)
     job.at_finish(write_in_place)
