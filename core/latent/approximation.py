@@ -109,7 +109,7 @@ def approximate(
         history = [*history[1 - _MEMORY :], (np.array(stand_ins), np.array([weight, push + weight * tilted.centre]))]
         stand_ins = _extrapolate(history, tilted.centre, gaussian.variance, damping)
 
-    log_prior, gradient = model.log_prior(position)
+    gradient = np.zeros(len(position))
     if model.field and prior and slope:
         gradient[0] += (gaussian.expected_quadratic(prior.entries) - len(model.field)) / 2
         gradient[1] += (slope.log_determinant - gaussian.expected_quadratic(slope.entries)) / 2
@@ -117,8 +117,8 @@ def approximate(
         gradient[-1] += tilted.dispersion_slope()
     approximation = Approximation(
         position,
-        log_prior + gaussian.log_integral + tilted.log_ratio,
-        gradient,
+        float(model.log_prior(position) + gaussian.log_integral + tilted.log_ratio),
+        gradient * model.stretch(position) + model.log_prior_gradient(position),
         stand_ins,
         gaussian.mean,
         gaussian.variance,

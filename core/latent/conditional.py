@@ -66,6 +66,20 @@ class GaussianConditional:
         field = self.model.field
         return self._complete(pull, self.factor.solve(field.total(pull)) if field else np.zeros(0))
 
+    def draw(self, white: Array) -> Latent:
+        """The draw that these standard normals stand for: first the coefficients', then the field's."""
+        count = len(self.root)
+        step = self.root @ white[:count]
+        coefficients, field = self.mean.coefficients + step, self.mean.field
+        if self.model.field:
+            field = field + self.factor.colour(white[count:]) - self.absorbed @ step
+        return Latent(coefficients, field, self.model.predictor(coefficients, field))
+
+    def white_gradient(self, gradient: Array) -> Array:
+        """From a gradient in the predictors to one in the normals of `draw`."""
+        dense, field = (gradient @ self.remaining) @ self.root, self.model.field
+        return np.concatenate([dense, self.factor.colour_transposed(field.total(gradient))]) if field else dense
+
     @cached_property
     def field_covariance(self) -> Array:
         """Given the coefficients, at the precision's entries."""

@@ -107,15 +107,21 @@ class FrontalFactor:
                 check()
 
     def solve(self, right: Array) -> Array:
+        return self.colour(self.colour_transposed(right))
+
+    def colour(self, white: Array) -> Array:
+        """Turn independent standard normals, a row a site, into draws whose precision is the matrix."""
+        work = white[self._plan.order]
+        for front, (whiten, regression) in zip(reversed(self._plan.fronts), reversed(self._blocks)):
+            work[front.own] = whiten.T @ work[front.own] - regression @ work[front.border]
+        return work[self._plan.position]
+
+    def colour_transposed(self, right: Array) -> Array:
         work = right[self._plan.order]
         for front, (whiten, regression) in zip(self._plan.fronts, self._blocks):
             work[front.border] -= regression.T @ work[front.own]
             work[front.own] = whiten @ work[front.own]
-        return self._backward(work)
-
-    def colour(self, white: Array) -> Array:
-        """Turn independent standard normals, a row a site, into draws whose precision is the matrix."""
-        return self._backward(white[self._plan.order])
+        return work[self._plan.position]
 
     def inverse_entries(self) -> Array:
         """The inverse, exactly, where the matrix has entries (Takahashi's recursion)."""
@@ -134,8 +140,3 @@ class FrontalFactor:
             if len(inverse) > 500:
                 self._check()
         return result
-
-    def _backward(self, work: Array) -> Array:
-        for front, (whiten, regression) in zip(reversed(self._plan.fronts), reversed(self._blocks)):
-            work[front.own] = whiten.T @ work[front.own] - regression @ work[front.border]
-        return work[self._plan.position]

@@ -80,7 +80,7 @@ class NeighbourField:
 
     def total(self, values: Array) -> Array:
         """The sum, at each location, of its samples' rows."""
-        return self._membership @ values
+        return np.bincount(self.index, values) if values.ndim == 1 else self._membership @ values
 
     def precision(self, sill: float, reach: float) -> Precision:
         return self._assemble(self._neighbourhoods.conditional(reach), sill)[0]

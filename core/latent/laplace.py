@@ -23,14 +23,13 @@ from .search import Survey, survey_posterior
 from .summary import Moments, summarise
 
 _PROBES = 64
-_HYPERPARAMETER_DRAWS = 8192
 
 
 def fit_laplace(model: LatentModel, progress: Progress, held: Posterior | None = None) -> Posterior:
     """With `held`, its typical sill, range and dispersion are used, and its marginals are passed on."""
     with fitting():
         if held is None:
-            return integrate(model, survey_posterior(model, progress), progress)
+            return _integrate(survey_posterior(model, progress), progress)
         position = model.position(held.typical())
         point, gaussian = approximate(model, position, stand_ins_at_mode(model, position, progress), progress, 0.01)
         moments = _mixture([point], np.ones(1), gaussian)
@@ -53,11 +52,9 @@ def fitting() -> Iterator[None]:
         ) from error
 
 
-def integrate(model: LatentModel, survey: Survey, progress: Progress) -> Posterior:
-    # Multiples of irrational numbers fill the cube more evenly than random draws.
-    strides = np.sqrt([2, 3, 7])[: len(survey.axes)]
-    scores = survey.scores(np.outer(np.arange(1, _HYPERPARAMETER_DRAWS + 1), strides) % 1)
-    centre = survey.centre
+def _integrate(survey: Survey, progress: Progress) -> Posterior:
+    scores = survey.draw_scores()
+    model, centre = survey.model, survey.centre
     prior = model.field.precision(*model.hyperparameters(centre.position)[:2]) if model.field else None
     gaussian = condition(model, prior, centre.stand_ins, progress)
     moments = _mixture([centre, *survey.nodes], survey.weights(scores.mean(axis=0)), gaussian)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri
 
 from ..arrays import Array
 from .field import NeighbourField
@@ -26,13 +27,18 @@ class Hyperparameters(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LatentModel:
-    """The search runs on `position`: the logs of those of (sill, range, dispersion) that the model has."""
+    """The search runs on `position`: the logs of those of (sill, range, dispersion) that the model has.
+
+    Where the data say little of the sill, the search sets `vague_sill`. The sill's coordinate is then its normal
+    score under the prior, in which such a posterior is nearly normal.
+    """
 
     likelihood: Likelihood
     values: Array
     design: Array  # samples × coefficients
     precision: Array  # of the coefficients' prior
     field: NeighbourField | None = None
+    vague_sill: bool = False
 
     @property
     def free(self) -> Array:
@@ -41,27 +47,49 @@ class LatentModel:
     def hyperparameters(self, position: Array) -> Hyperparameters:
         logs = np.zeros((*position.shape[:-1], 3))
         logs[..., self.free] = position
+        if self.vague_sill:
+            logs[..., 0] = 2 * np.log(-self.likelihood.field_scale * log_ndtr(-position[..., 0]))
         return Hyperparameters(*np.exp(logs).T)
 
     def position(self, hyperparameters: Hyperparameters) -> Array:
-        return np.log(hyperparameters)[self.free]
+        position = np.log(hyperparameters)[self.free]
+        if self.vague_sill:
+            position[0] = -ndtri(np.exp(-np.sqrt(hyperparameters.sill) / self.likelihood.field_scale))
+        return position
+
+    def stretch(self, position: Array) -> Array:
+        """The derivative of each hyperparameter's logarithm in its coordinate."""
+        slopes = np.ones(len(position))
+        if self.vague_sill:
+            log_tail = log_ndtr(-position[0])
+            slopes[0] = -np.sqrt(2 / np.pi) * np.exp(-(position[0] ** 2) / 2 - log_tail) / log_tail
+        return slopes
 
     def first_position(self) -> Array:
         reach = RANGE_SHARE * self.field.extent if self.field else 1.0
         dispersion = self.likelihood.start(self.values)[1]
         return self.position(Hyperparameters(self.likelihood.field_scale**2, reach / 2, dispersion))
 
-    def log_prior(self, position: Array) -> tuple[float, Array]:
-        """The density of `position`, but for a constant, and its gradient."""
+    def log_prior(self, position: Array) -> Any:
+        """The density of one position or of each row, but for a constant."""
+        return sum((value for value, _ in self._prior_terms(position)), np.zeros(position.shape[:-1]))
+
+    def log_prior_gradient(self, position: Array) -> Array:
+        return np.array([slope for _, slope in self._prior_terms(position)])
+
+    def _prior_terms(self, position: Array) -> list[tuple[Any, Any]]:
         sill, reach, dispersion = self.hyperparameters(position)
         terms = []
-        if self.field:
+        if self.vague_sill:
+            terms += [(-(position[..., 0] ** 2) / 2, -position[..., 0])]
+        elif self.field:
             deviation = np.sqrt(sill) / self.likelihood.field_scale
             terms += [(np.log(deviation) - deviation, (1 - deviation) / 2)]
+        if self.field:
             terms += [_log_normal(reach, RANGE_SHARE * self.field.extent, RANGE_LOG_SD)]
         if self.likelihood.dispersion_prior:
             terms += [_log_normal(dispersion, *self.likelihood.dispersion_prior)]
-        return float(sum(value for value, _ in terms)), np.array([slope for _, slope in terms])
+        return terms
 
     def predictor(self, coefficients: Array, field: Array) -> Array:
         return self.design @ coefficients + (field[self.field.index] if self.field else 0.0)

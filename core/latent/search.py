@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,6 +15,8 @@ from .model import LatentModel
 
 MOST_STEPS = 60
 _LONGEST_STEP = 1.2  # in the logarithms
+_DRAWS = 8192
+_VAGUE = 0.6  # the SD of the log of the sill past which the data are taken to say little of it
 _REACH = 2.0  # of the points around the mode, in posterior SDs
 
 
@@ -26,6 +28,7 @@ class Survey:
     the others, as the gradients at its nodes show.
     """
 
+    model: LatentModel
     centre: Approximation
     axes: Array  # a row each
     nodes: list[Approximation]  # below and above, for each axis in turn
@@ -34,18 +37,20 @@ class Survey:
     bends: Array  # axes × 2 × axes
     converged: bool
 
-    def scores(self, uniform: Array) -> Array:
-        """Points along the axes, distributed as the posterior if the rows of `uniform` are uniform."""
+    def draw_scores(self) -> Array:
+        """Points distributed as the posterior, a row each, in distances along the axes."""
+        # Multiples of irrational numbers fill the cube more evenly than random draws.
+        uniform = np.outer(np.arange(1, _DRAWS + 1), np.sqrt([2, 3, 7])[: len(self.axes)]) % 1
         low, high = self.deviations.T
         share = low / (low + high)
         above = uniform > share
-        tail = np.where(above, (1 - uniform) / (1 - share), uniform / share) / 2
-        scores = ndtri(tail) * np.where(above, -high, low)
-        return scores + np.einsum("sij,ijk->sk", self.nearness(scores) ** 2, self.bends)
+        normal = ndtri(np.where(above, (1 - uniform) / (1 - share), uniform / share) / 2)
+        scores = normal * np.where(above, -high, low)
+        return scores + np.einsum("sij,ijk->sk", self.nearness(scores, 1.5) ** 2, self.bends)
 
-    def nearness(self, scores: Array) -> Array:
+    def nearness(self, scores: Array, limit: float) -> Array:
         """How far towards each node (axes × 2) these points lie: 0 at the mode and 1 at the node."""
-        return np.clip(scores[..., None] / self.offsets, 0, 1.5)
+        return np.clip(scores[..., None] / self.offsets, 0, limit)
 
     def positions(self, scores: Array) -> Array:
         return self.centre.position + scores @ self.axes
@@ -62,12 +67,19 @@ class Survey:
 def survey_posterior(model: LatentModel, progress: Progress) -> Survey:
     position = model.first_position()
     start = approximate(model, position, stand_ins_at_mode(model, position, progress), progress, _loose(model))[0]
+    centre, curvature, converged = _climb(model, start, progress.part(0, 0.5))
+    if model.field and np.linalg.inv(curvature)[0, 0] > _VAGUE**2:
+        logarithmic, model = model, replace(model, vague_sill=True)
+        position = model.position(logarithmic.hyperparameters(centre.position))
+        curvature = curvature * np.outer(model.stretch(position), model.stretch(position))
+        start = approximate(model, position, centre.stand_ins, progress)[0]
+        centre, curvature, converged = _climb(model, start, progress.part(0.5, 0.55), curvature)
     for _ in range(3):
-        centre, curvature, converged = _climb(model, start, progress.part(0, 0.55))
         survey = _surround(model, centre, curvature, converged, progress.part(0.55, 1))
-        start = max([centre, *survey.nodes], key=lambda node: node.log_posterior)
-        if start.log_posterior < centre.log_posterior + 0.1:
+        best = max([centre, *survey.nodes], key=lambda node: node.log_posterior)
+        if best.log_posterior < centre.log_posterior + 0.1:
             break
+        centre, curvature, converged = _climb(model, best, progress.quiet())
     return survey
 
 
@@ -93,9 +105,12 @@ def _guess_curvature(model: LatentModel, point: Approximation) -> Array:
     return (curvature + spent / 4 * np.outer(ridge, ridge))[np.ix_(model.free, model.free)]
 
 
-def _climb(model: LatentModel, point: Approximation, progress: Progress) -> tuple[Approximation, Array, bool]:
+def _climb(
+    model: LatentModel, point: Approximation, progress: Progress, curvature: Array | None = None
+) -> tuple[Approximation, Array, bool]:
     """BFGS, with sloppier approximations while the mode is far. Also returns the curvature, and whether it arrived."""
-    curvature, tolerance = _guess_curvature(model, point), _loose(model)
+    curvature = _guess_curvature(model, point) if curvature is None else curvature
+    tolerance = _loose(model)
     for count in range(MOST_STEPS):
         progress.advance(count / (count + 5))
         step = np.linalg.solve(curvature, point.gradient) if len(curvature) else point.gradient
@@ -159,7 +174,7 @@ def _surround(
         offsets[number, side], deviations[number, side] = reached, abs(reached) / np.sqrt(2 * drop)
         bends[number, side] = np.clip(axes @ node.gradient, -1.5, 1.5) * (np.arange(count) != number)
     converged &= all(node.log_posterior < centre.log_posterior + 0.1 for node in nodes)
-    return Survey(centre, axes, nodes, offsets, deviations, bends, converged)
+    return Survey(model, centre, axes, nodes, offsets, deviations, bends, converged)
 
 
 def _node(
