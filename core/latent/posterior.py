@@ -36,6 +36,10 @@ class Scores(NamedTuple):
     def dic(self) -> float:
         return self.deviance + 2 * self.dic_parameters
 
+    @classmethod
+    def from_state(cls, state: State) -> Scores:
+        return cls(*(float(state[name]) for name in cls._fields))
+
 
 @dataclass(frozen=True, eq=False)
 class FieldPosterior:
@@ -149,7 +153,7 @@ class Posterior:
             sill,
             reach,
             dispersion,
-            Scores(*(float(state["scores"][name]) for name in Scores._fields)),
+            Scores.from_state(state["scores"]),
             bool(state["converged"]),
         )
 
