@@ -1,0 +1,151 @@
+"""The simulation study of regressions under spatial dependence."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ..core.text import translate
+from .shared import parameters as declare
+from .shared.base import Algorithm
+
+if TYPE_CHECKING:
+    from .shared.job import Job
+
+
+class SimulationStudyAlgorithm(Algorithm):
+    identifier = "simulationstudy"
+    section = "decide"
+    keywords = ("monte carlo", "bias", "sar", "sma", "weights", "glm", "gam", "simulación")
+
+    def displayName(self) -> str:
+        return translate("Simulation study")
+
+    def help_paragraphs(self) -> list[str]:
+        return [
+            translate(
+                "Use it to see how far spatial dependence distorts regression coefficients, on a grid or at your own "
+                "sites. It simulates data with known coefficients and fits a GLM, GLMM, GAM and GAMM to each replicate."
+            ),
+            translate(
+                "Out come a table of bias, variance and mean squared error for each treatment and model, and a report "
+                "with density plots."
+            ),
+        ]
+
+    def declare(self) -> list[Any]:
+        return [
+            declare.source(
+                "SITES",
+                translate("Sites"),
+                translate("Your own locations; their values are not used. Empty draws sites from a 30 × 30 grid."),
+                "geometry",
+                optional=True,
+            ),
+            declare.number(
+                "SIZE",
+                translate("Number of sites"),
+                translate("Drawn at random. Empty takes 100 from the grid, or all of your sites."),
+                whole=True,
+            ),
+            declare.number(
+                "REPLICATES",
+                translate("Replicates"),
+                translate("For each treatment. An MSE is good to about 10% with 200, and to 4.5% with 1,000."),
+                200,
+                2,
+                10_000,
+                whole=True,
+            ),
+            *declare.advanced(*self._factors(), declare.seed()),
+            declare.layer_output(
+                "OUTPUT",
+                translate("Results"),
+                translate("A row for each treatment and model, with bias, variance, MSE and coverage."),
+                "any",
+                by_default=True,
+            ),
+            declare.report_output(),
+        ]
+
+    def _factors(self) -> list[Any]:
+        factors = [
+            (
+                "DISTRIBUTIONS",
+                translate("Distributions"),
+                translate("Of the shocks, all with mean 4.622 and variance 3.582."),
+                [translate("Normal"), translate("Gamma"), translate("Inverse Gaussian")],
+            ),
+            (
+                "ERRORS",
+                translate("Errors"),
+                translate("SAR errors spread to every site; SMA errors reach only the neighbours."),
+                ["SAR", "SMA"],
+            ),
+            (
+                "STYLES",
+                translate("Styles of weights"),
+                translate("W: rows sum to 1. B: binary. C: all sum to n. U: all sum to 1. S: variance-stabilising."),
+                list("WBCUS"),
+            ),
+            (
+                "LEVELS",
+                translate("Levels of dependence"),
+                translate("The value of both λ, for the response, and ρ, for the errors."),
+                ["0", "0.2", "0.5", "0.7", "0.9"],
+            ),
+            (
+                "MODELS",
+                translate("Models"),
+                translate(
+                    "The GLMM adds districts of nearby sites to the GLM, the GAM a smooth surface, the GAMM both."
+                ),
+                ["GLM", "GLMM", "GAM", "GAMM"],
+            ),
+        ]
+        return [declare.choice(*factor, several=True) for factor in factors]
+
+    def execute(self, job: Job) -> None:
+        from ..core.reports.simulation import simulation_report
+        from ..core.simulation import Study
+        from .shared.feature_writing import write_table
+
+        def chosen(name: str, options: tuple[Any, ...]) -> tuple[Any, ...]:
+            picked = job.options(name, options)
+            return tuple(option for option in options if option in picked)
+
+        whole = Study()
+        study = Study(
+            chosen("DISTRIBUTIONS", whole.distributions),
+            chosen("ERRORS", whole.errors),
+            chosen("STYLES", whole.styles),
+            chosen("LEVELS", whole.levels),
+            chosen("MODELS", whole.models),
+            job.integer("SIZE"),
+            job.integer("REPLICATES") or whole.replicates,
+            job.seed,
+        )
+        result = study.run(_read_sites(job), job.progress.part(0, 0.8))
+        write_table(job, "OUTPUT", result.table())
+        job.write_text("OUTPUT_REPORT", lambda: simulation_report(result, job.progress.part(0.8, 1)))
+
+
+def _read_sites(job: Job) -> Any:
+    """In a plane; None where no layer is given."""
+    import numpy as np
+
+    from ..core.errors import InputError
+    from .shared.coordinates import Plane
+    from .shared.reading import read_features
+
+    source = job.source("SITES")
+    if source is None:
+        return None
+    points = read_features(source, [], job.progress).points
+    usable = np.isfinite(points).all(axis=1)
+    if not usable.any():
+        raise InputError(translate("None of the sites has a location."))
+    if not usable.all():
+        job.progress.warn(
+            translate("Features left out for having no usable geometry: {count}.", count=int((~usable).sum()))
+        )
+    return Plane.for_points(points[usable], source.sourceCrs(), job.context, job.progress).project(points[usable])

@@ -1,0 +1,147 @@
+"""Whether the values suit the family, and what a user should know about a fit."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ...errors import InputError
+from ...progress import Progress
+from ...samples.sites import Samples
+from ...text import translate
+from ...weights.moran import MoranTest
+from .families import Family
+from .part import Part
+
+LEAST_POSITIVE = 5
+
+
+def require_suitable(samples: Samples, family: Family, shift: float) -> None:
+    values, name = samples.values + shift, samples.name
+    if family.is_discrete and shift:
+        raise InputError(translate("A shift does not apply to binomial or Poisson values. Leave it empty."))
+    if family.name == "binomial" and (count := int(np.sum((values != 0) & (values != 1)))):
+        raise InputError(
+            translate(
+                "The binomial family needs 0 or 1, but {count} values of '{name}' are neither. For proportions use "
+                "the beta model; for amounts, another family with a threshold.",
+                count=count,
+                name=name,
+            )
+        )
+    if family.name == "poisson" and (count := int(np.sum((values < 0) | (values != np.round(values))))):
+        raise InputError(
+            translate(
+                "The Poisson family needs counts, but {count} values of '{name}' are negative or not whole. For "
+                "amounts, use the Gamma family.",
+                count=count,
+                name=name,
+            )
+        )
+    if family.is_positive:
+        _require_positive(samples, shift)
+    if family.link == "logit" and not (values.min() >= 0 and values.max() <= 1):
+        raise InputError(
+            translate(
+                "The logit link needs values from 0 to 1, and '{name}' has others. Use the usual link.", name=name
+            )
+        )
+    if not family.is_linear and values.mean() <= 0:
+        raise InputError(
+            translate("This link needs a positive mean, which '{name}' lacks. Use the identity link.", name=name)
+        )
+
+
+def _require_positive(samples: Samples, shift: float) -> None:
+    values = samples.values + shift
+    if count := int(np.sum(values <= 0 if shift else values < 0)):
+        raise InputError(
+            translate(
+                "This family needs positive values, but {count} of '{name}' are too low. Use a shift greater than "
+                "{least}, or the normal family.",
+                count=count,
+                name=samples.name,
+                least=-float(samples.values.min()),
+            )
+        )
+    positive = values[values > 0]
+    if len(positive) < LEAST_POSITIVE or np.ptp(positive) == 0:
+        raise InputError(
+            translate(
+                "'{name}' has {count} values above zero, and at least {minimum}, not all alike, are needed. Map their "
+                "presence (0 or 1) with the binomial family instead.",
+                name=samples.name,
+                count=len(positive),
+                minimum=LEAST_POSITIVE,
+            )
+        )
+
+
+def unconverged_message() -> str:
+    return translate(
+        "The fit did not converge, so do not rely on it. Use the family's usual link, or fewer terms and smooths."
+    )
+
+
+def remark_on(part: Part, progress: Progress) -> None:
+    family, estimates, values = part.family, part.estimates, part.samples.values
+    if not estimates.converged:
+        progress.warn(unconverged_message())
+    if family.can_overstep:
+        progress.inform(
+            translate(
+                "Away from the samples this link can give an impossible mean, which is then held at the edge of its "
+                "range. The family's usual link cannot."
+            )
+        )
+    for smooth, freedom in zip(part.design.smooths, part.smooth_freedoms()):
+        if freedom > 0.9 * (smooth.size - 1):
+            progress.inform(
+                translate(
+                    "The smooth {name} uses nearly all of its basis of {size}. A larger basis may show more detail.",
+                    name=smooth.name,
+                    size=smooth.size,
+                )
+            )
+    if part.design.group and estimates.freedoms[-1] < 0.01:
+        progress.inform(
+            translate("The groups of '{name}' differ no more than chance would make them.", name=part.design.group)
+        )
+    if family.name == "poisson":
+        fitted, freedom = part.means(part.samples), estimates.residual_freedom
+        pearson = float(np.sum((values - fitted) ** 2 / fitted))
+        if pearson > 1.3 * freedom and chdtrc(freedom, pearson) < 0.001:
+            progress.warn(
+                translate(
+                    "The counts vary {ratio} times as much as the Poisson family allows, so intervals are too narrow. "
+                    "Add groups or a spatial field, or use the Gamma family.",
+                    ratio=round(pearson / freedom, 1),
+                )
+            )
+    if family.name == "normal":
+        _remark_on_normal(part, progress)
+
+
+def _remark_on_normal(part: Part, progress: Progress) -> None:
+    values = part.samples.values
+    errors = values - part.means(part.samples)
+    if errors.std() <= 1e-9 * values.std():
+        progress.warn(translate("The terms fit the values exactly. Is a covariate the measured value in disguise?"))
+    elif values.min() >= 0 and np.mean((errors / errors.std()) ** 3) > max(1, 3 * np.sqrt(6 / len(values))):
+        progress.warn(
+            translate(
+                "The residuals are skewed to the right, so the normal family's intervals and probabilities are "
+                "unreliable. Try the Gamma family."
+            )
+        )
+
+
+def remark_on_residuals(moran: MoranTest, has_field: bool, progress: Progress) -> None:
+    if moran.p_value("greater") < 0.01 and not has_field:
+        progress.warn(
+            translate(
+                "The residuals are clustered in space (Moran's I {statistic}), so the map misses local detail and the "
+                "coefficients look surer than they are. Add the spatial field.",
+                statistic=round(moran.statistic, 3),
+            )
+        )

@@ -1,0 +1,207 @@
+"""Regression as a model: its description, its fit and its saved state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ...distributions.base import Distribution
+from ...files import State
+from ...progress import Progress
+from ...reports.page import Section
+from ...samples.locations import find_locations
+from ...samples.predictors import Predictors
+from ...samples.sites import Samples, Targets
+from ...text import translate
+from ...weights.moran import MoranTest, moran_at
+from ..base import Criterion, FittedModel, Model, Parameter
+from .checks import remark_on, require_suitable
+from .families import USUAL_LINKS, Family, family_labels, link_labels
+from .field import FieldPart
+from .fitting import WEAK_RIDGE, fit_part, part_from_state, refit_part
+from .part import Part
+from .residuals import Residuals, find_residuals
+from .structure import Structure
+
+PRESENCE = Family("binomial", "logit")
+LEAST_FOR_TERMS = 5  # zeros, below which their chance is the same everywhere
+
+
+@dataclass(frozen=True)
+class Regression(Model):
+    """A linear model, GLM, GAM, GLMM or GAMM, with or without a spatial field.
+
+    `family` is "normal", "gamma", "inverse_gaussian", "binomial" or "poisson". `link` is "identity", "log", "inverse",
+    "logit" or None for the family's usual one. `smooths` name numeric columns, and `smooth_coordinates` is "no",
+    "additive" or "surface". `group` names a column whose labels get a random intercept. The family describes the
+    values plus `shift`, but every result is on the values' own scale. The sizes are those of the splines' bases.
+    """
+
+    predictors: Predictors = field(default_factory=Predictors)
+    family: str = "normal"
+    link: str | None = None
+    smooths: tuple[str, ...] = ()
+    smooth_coordinates: str = "no"
+    group: str | None = None
+    spatial_field: bool = False
+    shift: float = 0.0
+    curve_size: int = 10
+    surface_size: int | None = None
+
+    @property
+    def structure(self) -> Structure:
+        terms = self.predictors, tuple(self.smooths), self.smooth_coordinates
+        return Structure(*terms, self.group, self.spatial_field, self.curve_size, self.surface_size)
+
+    def fit(self, samples: Samples, progress: Progress | None = None) -> FittedRegression:
+        progress = progress or Progress()
+        family, structure = Family(self.family, self.link or USUAL_LINKS.get(self.family, "log")), self.structure
+        samples.require(5)
+        find_locations(samples.coordinates).require(3, progress)
+        require_suitable(samples, family, self.shift)
+        amounts, presences = _split(samples, family, self.shift)
+        share = 1.0 if presences is None else 0.5
+        main, presence = fit_part(amounts, family, structure, progress.part(0, share)), None
+        remark_on(main, progress)
+        if presences is not None:
+            zeros = len(samples) - len(amounts)
+            progress.inform(
+                translate(
+                    "Zeros, which get a binary part of their own beside the positive values: {count}.", count=zeros
+                )
+            )
+            if zeros < LEAST_FOR_TERMS:
+                progress.inform(translate("With so few zeros, their chance is taken as the same everywhere."))
+                structure = Structure(Predictors())
+            presence = fit_part(presences, PRESENCE, structure, progress.part(share, 1), WEAK_RIDGE)
+            remark_on(presence, progress)
+        return FittedRegression(samples, float(self.shift), main, presence)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedRegression(FittedModel):
+    """`presence` models the chance of a value above zero, where a positive family met zeros."""
+
+    kind: ClassVar[str] = "regression"
+
+    samples: Samples
+    shift: float
+    main: Part
+    presence: Part | None = None
+
+    @property
+    def extras(self) -> tuple[str, ...]:  # type: ignore[override]
+        return () if self.presence is None else ("p_zero",)
+
+    @property
+    def parts(self) -> list[Part]:
+        return [self.main] if self.presence is None else [self.main, self.presence]
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return self.main.design.terms.predictors.covariates
+
+    @property
+    def group_label(self) -> str | None:
+        return next((part.design.group for part in self.parts if part.design.group), None)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return () if self.group_label is None else (self.group_label,)
+
+    @property
+    def has_field(self) -> bool:
+        return isinstance(self.main, FieldPart)
+
+    @property
+    def converged(self) -> bool:
+        return all(part.estimates.converged for part in self.parts)
+
+    @property
+    def aic(self) -> float:
+        return sum(part.estimates.aic for part in self.parts)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        return find_residuals(self.samples, self.main, self.presence, self.shift)
+
+    @cached_property
+    def residual_moran(self) -> MoranTest:
+        return moran_at(self.residuals.scores, self.samples.coordinates)
+
+    def predict(self, targets: Targets) -> Distribution:
+        present = None if self.presence is None else self.presence.predict(targets).exceedance(0)
+        return self.main.predict(targets, present, self.shift)
+
+    def refit(self, samples: Samples, progress: Progress) -> FittedRegression:
+        amounts, presences = _split(samples, self.main.family, self.shift)
+        amounts.require(3)
+        presence = None
+        if self.presence is not None and presences is not None:
+            presence = refit_part(self.presence, presences, progress)
+        return FittedRegression(samples, self.shift, refit_part(self.main, amounts, progress), presence)
+
+    def criterion(self) -> Criterion | None:
+        if np.isnan(self.aic):
+            return None
+        if self.main.family.is_discrete:
+            return Criterion(self.aic, "ML of whole numbers")
+        return Criterion(self.aic, "ML" if self.presence is None else "ML with a mass at zero")
+
+    def parameters(self, level: float = 0.95) -> list[Parameter]:
+        rows = self.main.parameters(level) + (
+            [] if self.presence is None else self.presence.parameters(level, "nonzero:")
+        )
+        return rows + [Parameter("shift", self.shift)] * bool(self.shift)
+
+    def title(self) -> str:
+        design, family = self.main.design, self.main.family
+        kinds = [
+            [translate("Generalised linear model (GLM)"), translate("Generalised linear mixed model (GLMM)")],
+            [translate("Generalised additive model (GAM)"), translate("Generalised additive mixed model (GAMM)")],
+        ]
+        if family.is_linear:
+            kinds[0] = [translate("Linear model (LM)"), translate("Linear mixed model (LMM)")]
+        title = kinds[bool(design.smooths)][bool(design.group)]
+        if self.has_field:
+            title = translate("{kind} with a spatial field", kind=title)
+        if not family.is_linear:
+            names = {"family": family_labels()[family.name], "link": link_labels()[family.link].lower()}
+            title = translate("{kind}, {family} family, {link} link", kind=title, **names)
+        return title if self.presence is None else translate("{kind}, with a part for zeros", kind=title)
+
+    def sections(self, progress: Progress) -> list[Section]:
+        from ...reports.regression import regression_sections
+
+        return regression_sections(self, progress)
+
+    def state(self) -> State:
+        return {
+            "family": self.main.family.name,
+            "link": self.main.family.link,
+            "shift": self.shift,
+            "main": self.main.state(),
+            "presence": self.presence and self.presence.state(),
+        }
+
+
+def from_state(state: State, samples: Samples) -> FittedRegression:
+    family, shift = Family(state["family"], state["link"]), float(state["shift"])
+    require_suitable(samples, family, shift)
+    amounts, presences = _split(samples, family, shift)
+    if (presences is None) != (state["presence"] is None):
+        raise ValueError("presence")
+    presence = None if presences is None else part_from_state(state["presence"], presences, PRESENCE)
+    return FittedRegression(samples, shift, part_from_state(state["main"], amounts, family), presence)
+
+
+def _split(samples: Samples, family: Family, shift: float) -> tuple[Samples, Samples | None]:
+    """In canonical order: what the family describes, and where a positive family has zeros, which values are not."""
+    ordered = samples.take(samples.canonical_order())
+    ordered = replace(ordered, values=ordered.values + shift)
+    if not family.is_positive or ordered.values.min() > 0:
+        return ordered, None
+    return ordered.take(ordered.values > 0), replace(ordered, values=(ordered.values > 0).astype(float))

@@ -1,0 +1,133 @@
+"""One linear predictor with its family. A regression has one part, or two where zeros get their own."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, rows_by_value, slices
+from ...distributions.base import Distribution
+from ...distributions.stacked import Stacked
+from ...distributions.student import Student, student_quantile
+from ...files import State
+from ...samples.sites import Samples, Sites
+from ..base import Parameter
+from .design import Design
+from .families import Family
+from .mixture import Mixture, Noise
+
+
+class Estimates(NamedTuple):
+    coefficients: Array  # of the design's matrix, then the groups' effects
+    covariance: Array  # of the matrix's coefficients
+    variances: Array  # of all of them
+    freedoms: Array  # the effective degrees of freedom of each smooth's bends, then of the groups
+    dispersion: float
+    residual_freedom: float
+    group_variance: float
+    aic: float
+    converged: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Part(ABC):
+    """`samples` hold the values that the family describes: shifted, or 0 and 1 for the presence of a value."""
+
+    samples: Samples
+    family: Family
+    design: Design
+    penalties: Array
+    ridge: float
+    estimates: Estimates
+
+    @abstractmethod
+    def linear(self, sites: Sites, groups: Array) -> tuple[Array, Array, Array]:
+        """The predictor, the variance of its error, and how much of that is real variation."""
+
+    def state(self) -> State:
+        return {
+            "terms": self.design.terms.state(),
+            "smooths": [smooth.state() for smooth in self.design.smooths],
+            "group": self.design.group,
+            "penalties": self.penalties,
+            "ridge": self.ridge,
+            "converged": self.estimates.converged,
+        }
+
+    @cached_property
+    def noise(self) -> Noise:
+        family, values = self.family, self.samples.values
+        typical, largest = float(np.abs(values).mean()), float(np.abs(values).max())
+        least, most = 1e-12 * typical, (1e6 if family.link == "log" else 10) * largest
+        if family.link == "identity":
+            least, most = 1e-3 * float(np.abs(values[values != 0]).min()), np.inf
+        if family.name == "binomial" or family.link == "logit":
+            least, most = 1e-12, 1 - 1e-12
+        low, high = np.sort(family.to_link(np.array([least, most]))).tolist()
+        return Noise(family, self.estimates.dispersion, (-np.inf, np.inf) if family.is_linear else (low, high))
+
+    def means(self, samples: Samples) -> Array:
+        """At the estimates, the groups' effects and the field among them."""
+        pieces = (samples.take(rows) for rows in slices(len(samples), 8192))
+        return self.noise.mean(np.concatenate([self.linear(piece, self.design.groups(piece))[0] for piece in pieces]))
+
+    def predict(self, sites: Sites, present: Array | None = None, shift: float = 0.0) -> Distribution:
+        estimates, terms, groups = self.estimates, self.design.terms, self.design.groups(sites)
+        centre, variance, spread = self.linear(sites, groups)
+        new_group = (groups < 0) * estimates.group_variance
+        unseen = new_group + terms.unseen_variance(sites, estimates.coefficients[: len(terms)])
+        variance, spread = variance + unseen, spread + unseen
+        freedom = np.full(len(sites), estimates.residual_freedom)
+        if new_group.any():  # Satterthwaite: a few groups say little about the variance between them
+            share = new_group / (variance + self.family.noise(self.noise.mean(centre), estimates.dispersion))
+            between = max(len(self.design.levels) - 1, 3)
+            freedom = np.minimum(1 / ((1 - share) ** 2 / freedom + share**2 / between), freedom)
+        if self.family.is_linear:
+            return Student(centre - shift, np.sqrt(variance + estimates.dispersion), freedom)
+        columns = (centre, variance, spread, freedom, np.ones(len(sites)) if present is None else present)
+        counts = self.noise.node_counts(centre, variance)
+
+        def mixture(rows: Array) -> Mixture:
+            return Mixture(self.noise, int(counts[rows].max(initial=1)), shift, *(column[rows] for column in columns))
+
+        return Stacked([(rows, mixture(rows)) for rows in rows_by_value(counts)])
+
+    def parameters(self, level: float, prefix: str = "") -> list[Parameter]:
+        """Intervals are Student's where the dispersion is estimated, as in R."""
+        estimates, design, count = self.estimates, self.design, len(self.design.terms)
+        convert = design.terms.to_data_units()
+        deviations = np.sqrt(np.maximum(np.diag(convert @ estimates.covariance[:count, :count] @ convert.T), 0))
+        reach = self.reach(level)
+        rows = [
+            Parameter(name, float(estimate), float(sd), float(estimate - reach * sd), float(estimate + reach * sd))
+            for name, estimate, sd in zip(design.terms.names, convert @ estimates.coefficients[:count], deviations)
+        ]
+        rows += [Parameter(f"edf:{smooth.name}", edf) for smooth, edf in zip(design.smooths, self.smooth_freedoms())]
+        if design.group:
+            rows.append(Parameter("group_variance", estimates.group_variance))
+        return [row._replace(name=prefix + row.name) for row in rows + self.variance_parameters(level)]
+
+    def variance_parameters(self, level: float) -> list[Parameter]:
+        return [] if self.family.is_discrete else [Parameter("dispersion", self.estimates.dispersion)]
+
+    @property
+    def interval_freedom(self) -> float:
+        return 1e10 if self.family.is_discrete else self.estimates.residual_freedom
+
+    def reach(self, level: float) -> float:
+        """The half-width of an interval, in standard deviations."""
+        return float(student_quantile(np.array([self.interval_freedom]), (1 + level) / 2)[0])
+
+    def smooth_freedoms(self) -> list[float]:
+        """With the straight part, as mgcv counts them: 1 is a line and 2 a plane."""
+        pairs = zip(self.design.straights, self.estimates.freedoms)
+        return [len(centre) + float(bends) for (centre, _), bends in pairs]
+
+    def group_effects(self) -> tuple[Array, Array]:
+        """Their estimates and standard deviations, in the order of `design.levels`."""
+        width = len(self.estimates.covariance)
+        return self.estimates.coefficients[width:], np.sqrt(self.estimates.variances[width:])

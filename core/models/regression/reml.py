@@ -1,0 +1,125 @@
+"""Choosing the penalties by REML, or by its Laplace approximation (Wood 2011).
+
+With `D` the penalised deviance, `H` its Hessian, `S` the penalty, `M` the number of unpenalised coefficients and the
+dispersion `φ` profiled out, the criterion to minimise is
+
+    D / 2φ − saturated(φ) + (log|H| − log|S|₊ − M log 2πφ) / 2
+
+Its gradient is exact. Its Hessian leaves out the change of the weights, which a secant update makes up for.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...linear import row_products
+from ...progress import Progress
+from .penalised import Mode, Problem, find_mode
+
+MOST_STEPS = 60
+_REACH = 18.0  # of a log penalty from its start: past it, a block is as good as free or absent
+_LONGEST_STEP = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    logs: Array
+    mode: Mode
+    dispersion: float
+    value: float
+
+
+def choose_penalties(problem: Problem, progress: Progress) -> tuple[Array, Mode, bool]:
+    """The penalties, the mode under them, and whether the search settled."""
+    if not problem.blocks:
+        return np.zeros(0), find_mode(problem, np.zeros(0), progress), True
+    start = starting_logs(problem)
+    best, settled = _try(problem, start, None, progress), False
+    moved = before = np.zeros(len(start))
+    for count in range(MOST_STEPS):
+        progress.advance(1 - 0.8**count)
+        gradient, hessian, drift = _derivatives(problem, best)
+        pinned = (np.abs(best.logs - start) >= _REACH - 1e-9) & (gradient * (best.logs - start) < 0)
+        free = ~pinned & (np.abs(gradient) > 1e-5)
+        if np.abs(gradient[free]).max(initial=0) < 1e-4:
+            settled = True
+            break
+        if 0 < np.abs(moved).max() < 1:
+            hessian = _through_secant(hessian, moved, gradient - before)
+        values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)])
+        step = np.zeros(len(start))
+        step[free] = -vectors @ np.clip(
+            vectors.T @ gradient[free] / np.maximum(np.abs(values), 1e-8), -_LONGEST_STEP, _LONGEST_STEP
+        )
+        for halving in range(10):
+            logs = np.clip(best.logs + step / 2**halving, start - _REACH, start + _REACH)
+            guess = best.mode.coefficients + np.clip(logs - best.logs, -1, 1) @ drift
+            trial = _try(problem, logs, guess, progress)
+            if trial.value < best.value:
+                moved, before, best = logs - best.logs, gradient, trial
+                break
+        else:
+            settled = bool(np.abs(gradient[free]).max() < 0.05)
+            break
+    return np.exp(best.logs), best.mode, settled
+
+
+def starting_logs(problem: Problem) -> Array:
+    """Penalties that shrink a typical direction of each block by about half."""
+    weight = float(1 / problem.family.noise(np.array(problem.values.mean()), 1.0))
+    sizes = []
+    for block in problem.smooth_blocks:
+        strengths = np.linalg.eigvalsh(problem.matrix[:, block].T @ problem.matrix[:, block])
+        sizes.append(np.median(np.maximum(strengths, 1e-8 * strengths[-1] + 1e-30)))
+    if problem.groups is not None:
+        sizes.append(len(problem.values) / problem.membership.shape[0])
+    return np.log(weight * np.array(sizes))
+
+
+def _through_secant(hessian: Array, moved: Array, change: Array) -> Array:
+    """One BFGS update, so that the Hessian matches how the gradient changed over the last step."""
+    expected = hessian @ moved
+    if min(change @ moved, expected @ moved) <= 0:
+        return hessian
+    return hessian + np.outer(change, change) / (change @ moved) - np.outer(expected, expected) / (expected @ moved)
+
+
+def _try(problem: Problem, logs: Array, start: Array | None, progress: Progress) -> _Trial:
+    mode = find_mode(problem, np.exp(logs), progress, start)
+    family, deviance = problem.family, mode.penalised_deviance
+    dispersion = family.restricted_dispersion(deviance, len(problem.values), problem.fixed)
+    ranks = np.array([block.stop - block.start for block in problem.blocks])
+    volume = mode.curvature.log_determinant - ranks @ logs - problem.fixed * np.log(2 * np.pi * dispersion)
+    value = deviance / (2 * dispersion) - family.saturated(problem.values, dispersion).sum() + volume / 2
+    return _Trial(logs, mode, dispersion, float(value))
+
+
+def _derivatives(problem: Problem, trial: _Trial) -> tuple[Array, Array, Array]:
+    """By the log penalties: the criterion's gradient and Hessian, and the coefficients' slopes."""
+    mode, blocks, penalties = trial.mode, problem.blocks, np.exp(trial.logs)
+    pulls = np.zeros((len(blocks), problem.size))
+    for pull, block, penalty in zip(pulls, blocks, penalties):
+        pull[block] = penalty * mode.coefficients[block]
+    drift = -np.array([mode.curvature.solve(pull) for pull in pulls])
+    roughness = pulls @ mode.coefficients / (2 * trial.dispersion)
+
+    wide, rest = mode.curvature.factors()
+    lengths = row_products(wide.T, wide.T)
+    traces = penalties * [np.sum(lengths[block] + rest[block]) for block in blocks]
+    shares = np.array([(wide[:, block] @ wide[:, block].T).ravel() for block in blocks]) * penalties[:, None]
+    grouped = penalties**2 * [rest[block] @ (rest[block] + 2 * lengths[block]) for block in blocks]
+
+    gradient = roughness + (traces - [block.stop - block.start for block in blocks]) / 2
+    if not problem.family.is_linear:
+        leverages = mode.curvature.variances(problem.matrix, problem.groups)
+        change = (
+            mode.derivatives.change if mode.is_observed else problem.family.derivatives(mode.mean, mode.mean).change
+        )
+        gradient += drift @ problem.gather(leverages * change) / 2
+    hessian = np.diag(roughness + (traces - grouped) / 2) + pulls @ drift.T / trial.dispersion - shares @ shares.T / 2
+    if not problem.family.is_discrete:
+        hessian -= np.outer(roughness, roughness) * 2 * trial.dispersion / mode.penalised_deviance
+    return gradient, hessian, drift
