@@ -48,6 +48,9 @@ class Autocorrelation:
 def place_values(samples: Samples, neighbours: Neighbours) -> Array:
     """One value a place, refused where they are all the same."""
     samples.require(LEAST_PLACES)
+    places = neighbours.coordinates[neighbours.index]
+    if len(places) != len(samples) or np.abs(places - samples.coordinates).max() > len(places) * neighbours.tolerance:
+        raise InputError(translate("These neighbours were built for other samples, or in another order."))
     values = neighbours.average(samples.values)
     Samples(neighbours.coordinates, values, name=samples.name).require(LEAST_PLACES)
     return values

@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from sillmap.core.errors import InputError
+from sillmap.core.progress import Progress
+from sillmap.core.samples.sites import Samples
+from sillmap.core.weights import autoregressive
+from sillmap.core.weights.autoregressive import KINDS, fit_autoregression
+from sillmap.core.weights.neighbours import Neighbourhood
+from sillmap.tests.support.data import meuse, reference
+
+COVARIATES = ["dist", "elev", "ffreq"]
+
+
+def fit_meuse(rule, kind):
+    data = meuse()
+    columns = {
+        "dist": data.dist.to_numpy(),
+        "elev": data.elev.to_numpy(),
+        "ffreq": data.ffreq.factorize()[0].astype(str),
+    }
+    samples = Samples(data[["x", "y"]].to_numpy(float), np.log(data.zinc.to_numpy(float)), columns)
+    return fit_autoregression(samples, rule.build(samples.coordinates), COVARIATES, kind)
+
+
+def simulate(kind, neighbours, rho, generator):
+    weights, count = neighbours.weights().toarray(), len(neighbours)
+    covariate, noise = generator.normal(size=(2, count))
+    mean, filtering = 1 + 2 * covariate, np.eye(count) - rho * weights
+    if kind == "car":
+        values = mean + np.linalg.solve(np.linalg.cholesky((filtering + filtering.T) / 2).T, noise)
+    else:
+        values = np.linalg.solve(filtering, mean + noise) if kind == "lag" else mean + np.linalg.solve(filtering, noise)
+    return Samples(neighbours.coordinates, values, {"x": covariate}).take(neighbours.index)
+
+
+def test_effects_and_the_residual_test_equal_spatialreg():
+    models = reference("weights")["models"]
+    for name, rule in (("band lag W", Neighbourhood(distance=170)), ("nearest lag", Neighbourhood(k=4))):
+        fit = fit_meuse(rule, "lag")
+        test = fit.plain_moran
+        assert_allclose([test.statistic, test.expectation, test.variance], models[name]["plain_moran"], rtol=1e-8)
+    assert_allclose(fit.coefficients[1].estimate * np.array(fit.multipliers), models[name]["effects"], rtol=1e-4)
+
+
+def test_the_error_of_cars_rho_is_near_spautolms():
+    expected = reference("weights")["models"]["nearest car"]["sd"][-1]
+    assert fit_meuse(Neighbourhood(k=4), "car").rho.sd == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_intervals_cover_simulated_truth(kind):
+    generator = np.random.default_rng(4)
+    neighbours = Neighbourhood("delaunay").build(generator.random((120, 2)))
+    covered = []
+    for _ in range(60):
+        fit = fit_autoregression(simulate(kind, neighbours, 0.6, generator), neighbours, ["x"], kind)
+        covered += [fit.rho.lower < 0.6 < fit.rho.upper, fit.coefficients[1].lower < 2 < fit.coefficients[1].upper]
+    assert 0.89 <= np.mean(covered) < 1
+
+
+@pytest.mark.parametrize(("kind", "rho"), [("lag", 0.7), ("error", 0.7), ("error", -1.3)])
+def test_the_path_for_many_places_agrees(kind, rho, monkeypatch):
+    generator = np.random.default_rng(5)
+    neighbours = Neighbourhood().build(generator.random((500, 2)))
+    samples = simulate(kind, neighbours, rho, generator)
+    dense = np.array([row[1:3] for row in fit_autoregression(samples, neighbours, ["x"], kind).parameters()])
+    monkeypatch.setattr(autoregressive, "MOST_DENSE", 0)
+    sparse = np.array([row[1:3] for row in fit_autoregression(samples, neighbours, ["x"], kind).parameters()])
+    assert_allclose(sparse[:, 0], dense[:, 0], rtol=1e-5)
+    assert_allclose(sparse[:, 1], dense[:, 1], rtol=0.1)
+    monkeypatch.setattr(autoregressive, "MOST_PLACES", 499)
+    with pytest.raises(InputError, match="up to 499 places"):
+        fit_autoregression(samples, neighbours)
+
+
+def test_a_covariate_that_varies_only_between_replicates_is_named():
+    generator, progress = np.random.default_rng(6), Progress()
+    points = np.tile(generator.random((30, 2)), (2, 1))
+    samples = Samples(points, generator.normal(size=60), {"depth": np.repeat([5.0, 20.0], 30)})
+    fit = fit_autoregression(samples, Neighbourhood().build(points), ["depth"], progress=progress)
+    assert [term.name for term in fit.coefficients] == ["intercept"]
+    assert "'depth'" in progress.notes[0].message
+
+
+def test_neighbours_of_other_samples_are_refused():
+    points = np.random.default_rng(7).random((30, 2))
+    with pytest.raises(InputError, match="other samples"):
+        fit_autoregression(Samples(points[::-1], points[:, 0]), Neighbourhood().build(points))
