@@ -48,6 +48,10 @@ _FIRST_SHORT_YEAR = 1969  # two-digit years run from 1969 to 2068, as in POSIX
 class AmbiguousDateError(InputError):
     """Nothing tells whether the day or the month comes first."""
 
+    def __init__(self, message: str, cell: str = "") -> None:
+        super().__init__(message)
+        self.cell = cell
+
 
 class _Readings(NamedTuple):
     """A cell read both ways; None where that way gives no date."""
@@ -78,7 +82,8 @@ def read_dates(cells: Iterable[object], name: str, day_first: bool | None = None
                     "settle it. Write the dates as year-month-day, or use Import samples and set the date order.",
                     name=name,
                     cell=cell,
-                )
+                ),
+                cell,
             )
         chosen = (both.day_first or both.month_first) if day_first else (both.month_first or both.day_first)
         dates[cell] = _as_date(chosen)
