@@ -73,10 +73,15 @@ def direction() -> Definition:
     )
 
 
+def level() -> Definition:
+    help_text = translate("The chance that an interval holds the value.")
+    return declare.number("LEVEL", translate("Interval level"), help_text, 0.95, 0.01, 0.9999)
+
+
 def folds() -> Definition:
     help_text = translate(
         "0 skips cross-validation and 1 leaves out one location at a time. Empty leaves one out for kriging, and "
-        "takes 5 folds for other models."
+        "takes 5 or 10 folds for other models."
     )
     return declare.number("FOLDS", translate("Cross-validation folds"), help_text, minimum=0, whole=True)
 
@@ -114,14 +119,7 @@ def prediction_block(own_outputs: Sequence[Definition] = (), layer: str = "INPUT
                 "geometry",
                 optional=True,
             ),
-            declare.number(
-                "LEVEL",
-                translate("Interval level"),
-                translate("The chance that an interval holds the value."),
-                0.95,
-                0.01,
-                0.9999,
-            ),
+            level(),
             folds(),
             declare.seed(),
         ),

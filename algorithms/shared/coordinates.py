@@ -71,9 +71,9 @@ class Plane:
     def __init__(self, frame: Frame, context: Any, crs: Any = None) -> None:
         self.frame, self.context = frame, context
         self.crs = QgsCoordinateReferenceSystem.fromWkt(frame.crs) if crs is None else crs
-        plane = QgsCoordinateReferenceSystem.fromProj(frame.plane) if frame.plane else self.crs
-        self._forward = transform_between(self.crs, plane, context)
-        self._backward = transform_between(plane, self.crs, context)
+        self.model_crs = QgsCoordinateReferenceSystem.fromProj(frame.plane) if frame.plane else self.crs
+        self._forward = transform_between(self.crs, self.model_crs, context)
+        self._backward = transform_between(self.model_crs, self.crs, context)
 
     @classmethod
     def for_points(cls, points: Array, crs: Any, context: Any, progress: Progress) -> Plane:
@@ -110,6 +110,10 @@ class Plane:
     def into_crs(self, source: Any) -> QgsCoordinateTransform | None:
         """The transform from another layer's CRS into the samples'."""
         return transform_between(source, self.crs, self.context)
+
+    def into_plane(self, source: Any) -> QgsCoordinateTransform | None:
+        """The transform from any layer's CRS straight into the plane; one with none is taken to be in the samples'."""
+        return transform_between(source if is_known(source) else self.crs, self.model_crs, self.context)
 
     @property
     def world_width(self) -> float:

@@ -57,6 +57,16 @@ class MapArea:
             )
         return grid
 
+    def coarse_cells(self, side: int) -> Array:
+        """Centres of about `side` × `side` cells that cover what is mapped; more where the mask holds few of them."""
+        for refinement in (1, 3, 9):
+            grid = self.grid.coarsened(side * refinement)
+            centres = grid.centres(Tile(slice(0, grid.rows), slice(0, grid.columns)))
+            inside = centres if self.mask is None else centres[self.mask.locate(centres) >= 0]
+            if len(inside) >= 3 * side:
+                break
+        return inside
+
     def _beside_samples(self, shape: object) -> object:
         """Where the samples straddle 180°, the polygon with its western longitudes carried past it too."""
         from shapely.ops import transform

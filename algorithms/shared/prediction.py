@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.maps.quantities import Quantities
 from ...core.maps.summary import MapSummary
@@ -20,7 +21,7 @@ from .coordinates import Plane, transform_points
 from .feature_writing import write_parameters, write_with_columns
 from .job import Job
 from .mapping import MapArea, raster_style
-from .reading import read_features
+from .reading import present_fields, read_features
 from .target_columns import TargetColumns
 
 RASTERS = {
@@ -76,7 +77,7 @@ class Prediction:
                 ),
             )
         if self.targets is not None:
-            for name in self.columns.missing(covariates, self._target_fields(covariates)):
+            for name in self.columns.missing(covariates, present_fields(self.targets, covariates)):
                 raise InputError(
                     translate("The points to predict have no field '{name}', and no raster has that name.", name=name)
                 )
@@ -127,6 +128,25 @@ class Prediction:
                 "OUTPUT_REPORT", lambda: prediction_report(outcome, progress.part(0.9, 1), findings, sections)
             )
 
+    @property
+    def has_only_points(self) -> bool:
+        return self.targets is not None and not self._rasters()
+
+    def typical_places(self) -> Array:
+        """Coordinates, in the model's plane, that stand for where predictions are wanted."""
+        if self.has_only_points:
+            points = read_features(self.targets, [], self.job.progress).points
+            places = self.plane.project(self._into_samples_crs(points))
+        else:
+            places = self.plane.project(self.area.coarse_cells(REPORT_SIDE))
+        places = places[np.isfinite(places).all(axis=1)]
+        if not len(places):
+            raise InputError(translate("There is no place to predict: check the extent, study area and points."))
+        return places
+
+    def _into_samples_crs(self, points: Array) -> Array:
+        return transform_points(points, self.plane.into_crs(self.job.source("TARGETS").sourceCrs()))
+
     def _rasters(self) -> dict[str, str]:
         return {output: name for output, name in RASTERS.items() if self.job.wants(output)}
 
@@ -140,14 +160,13 @@ class Prediction:
 
     def _record(self, validation: Validation) -> None:
         self.job.results.update(CV_RMSE=validation.rmse, CV_CRPS=validation.crps, CV_COVERAGE=validation.coverage)
-        level, count = validation.level, len(validation.observed)
-        if validation.coverage < level - max(0.04, 3 * np.sqrt(level * (1 - level) / count)):
+        if validation.is_overconfident:
             self.job.progress.warn(
                 translate(
                     "The model is too sure of itself: in cross-validation only {coverage} of the samples fell inside "
                     "their {level} interval. Do not rely on its intervals or probabilities.",
                     coverage=format_share(validation.coverage),
-                    level=format_share(level),
+                    level=format_share(validation.level),
                 )
             )
 
@@ -166,14 +185,13 @@ class Prediction:
             job.set_style(output, raster_style(name, quantities, summary))
         return summary if summary.cells else None
 
-    def _target_fields(self, names: Sequence[str]) -> list[str]:
-        return [name for name in names if self.targets is not None and self.targets.fields().lookupField(name) >= 0]
-
     def _write_points(self, model: FittedModel, progress: Progress) -> None:
         if self.targets is None:
             return
-        features = read_features(self.targets, self._target_fields([*model.covariates, *model.labels]), progress)
-        points = transform_points(features.points, self.plane.into_crs(self.targets.sourceCrs()))
+        features = read_features(
+            self.targets, present_fields(self.targets, [*model.covariates, *model.labels]), progress
+        )
+        points = self._into_samples_crs(features.points)
         cell_size = (self.job.number("CELL_SIZE") or self.area.grid.cell) if model.averages_cells else None
         targets = self.columns.targets(points, model.covariates, features.table, cell_size)
         values = Quantities(model, (*POINT_FIELDS, *model.extras), self.level, self.limit).at_many(targets, progress)

@@ -20,7 +20,7 @@ NO_DATA = float(np.finfo(np.float32).min)
 
 
 @contextmanager
-def _checked() -> Iterator[None]:
+def checked_gdal() -> Iterator[None]:
     """GDAL reports a full disk only through its error handler, or by raising, as the host has set it."""
     failures: list[str] = []
     gdal.PushErrorHandler(lambda level, _, message: failures.append(message) if level >= gdal.CE_Failure else None)
@@ -51,11 +51,11 @@ class RasterWriter:
             "ZLEVEL=1",
             "PREDICTOR=3",
         ]
-        with _checked():
+        with checked_gdal():
             self.dataset: Any = gdal.GetDriverByName("GTiff").Create(
                 str(self.tiff), grid.columns, grid.rows, 1, gdal.GDT_Float32, options
             )
-        with _checked():
+        with checked_gdal():
             self.dataset.SetGeoTransform((grid.west, grid.cell, 0, grid.north, 0, -grid.cell))
             if crs:
                 self.dataset.SetProjection(crs)
@@ -64,13 +64,13 @@ class RasterWriter:
 
     def write(self, tile: Tile, values: Array) -> None:
         cells = np.where(np.isnan(values), NO_DATA, np.clip(values, NO_DATA / 2, -NO_DATA)).astype(np.float32)
-        with _checked():
+        with checked_gdal():
             self.dataset.WriteRaster(tile.columns.start, tile.rows.start, *tile.shape[::-1], cells.tobytes())
             if tile.columns.stop == self.columns:  # or GDAL's cache would grow with the grid
                 self.dataset.FlushCache()
 
     def finish(self) -> None:
-        with _checked():
+        with checked_gdal():
             self.dataset.FlushCache()
             if self.tiff != self.path:
                 gdal.Translate(str(self.path), self.dataset, format=self.driver)

@@ -57,6 +57,10 @@ def each_feature(source: Any, progress: Progress, names: Sequence[str] | None = 
         yield feature
 
 
+def present_fields(source: Any, names: Sequence[str]) -> list[str]:
+    return [name for name in names if source.fields().lookupField(name) >= 0]
+
+
 def require_fields(source: Any, names: Sequence[str]) -> None:
     for name in names:
         if source.fields().lookupField(name) < 0:
@@ -81,7 +85,7 @@ def read_features(source: Any, names: Sequence[str], progress: Progress) -> Feat
         )
     require_fields(source, names)
     fields = source.fields()
-    flags = [name + DETECTION_SUFFIX for name in names if fields.lookupField(name + DETECTION_SUFFIX) >= 0]
+    flags = present_fields(source, [name + DETECTION_SUFFIX for name in names])
     names = list(dict.fromkeys([*names, *flags]))
     columns: list[tuple[int, list[Any]]] = [(fields.lookupField(name), []) for name in names]
     coordinates: list[float] = []
@@ -114,14 +118,9 @@ def _column(cells: list[Any]) -> Any:
     return np.array(cells) if set(map(type, cells)) in ({float}, {int}) else [plain_value(cell) for cell in cells]
 
 
-def read_shapes(
-    source: Any, transform: Any, progress: Progress, label: str | None = None
-) -> tuple[list[Any], list[object]]:
-    """Valid shapely polygons, moved by `transform` if any, and each one's `label` field or else its feature id."""
-    from shapely import wkb
-
-    shapes, labels = [], []
-    for feature in each_feature(source, progress, [label] if label else []):
+def each_polygon(source: Any, transform: Any, progress: Progress, names: Sequence[str]) -> Iterator[tuple[Any, Any]]:
+    """Each feature that has an area, with its geometry made flat and valid, and moved by `transform` if any."""
+    for feature in each_feature(source, progress, names):
         geometry = feature.geometry()
         if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.PolygonGeometry:
             continue
@@ -140,8 +139,19 @@ def read_shapes(
             geometry = geometry.makeValid()
             geometry.convertGeometryCollectionToSubclass(QgsWkbTypes.GeometryType.PolygonGeometry)
         if geometry.area() > 0:
-            shapes.append(wkb.loads(bytes(geometry.asWkb())))
-            labels.append(plain_value(feature[label]) if label else feature.id())
+            yield feature, geometry
+
+
+def read_shapes(
+    source: Any, transform: Any, progress: Progress, label: str | None = None
+) -> tuple[list[Any], list[object]]:
+    """Shapely polygons, and each one's `label` field or else its feature id."""
+    from shapely import wkb
+
+    shapes, labels = [], []
+    for feature, geometry in each_polygon(source, transform, progress, [label] if label else []):
+        shapes.append(wkb.loads(bytes(geometry.asWkb())))
+        labels.append(plain_value(feature[label]) if label else feature.id())
     if not shapes:
         raise InputError(translate("The layer '{layer}' holds no polygons.", layer=source.sourceName()))
     return shapes, labels

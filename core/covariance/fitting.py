@@ -15,7 +15,7 @@ from ..samples.sites import Samples
 from ..text import format_share, translate
 from ..transforms.base import Transform
 from ..transforms.fitting import checked, fit_transform
-from .candidates import METHODS, Candidate, Fitter, choose
+from .candidates import METHODS, MOST_EXACT, Candidate, Fitter, choose
 from .empirical import DEFAULT_LAGS, Lags, default_cutoff, empirical_variogram
 from .families import FAMILIES
 from .observations import Observations
@@ -45,6 +45,16 @@ class VariogramFit:
     @property
     def log_likelihood(self) -> float | None:
         return self.candidates[0].log_likelihood if self.candidates else None
+
+    @property
+    def aic(self) -> float | None:
+        """Of the untransformed values, where their full likelihood was maximised exactly."""
+        data, kind = self.observations, self.observations.transform.kind
+        exact = self.candidates and self.candidates[0].method == "ml" and len(data) <= MOST_EXACT
+        if not exact or self.log_likelihood is None or kind not in ("none", "log"):
+            return None
+        jacobian = -float(data.scores.sum()) if kind == "log" else 0.0
+        return 2 * (self.candidates[0].parameter_count + len(data.terms) - self.log_likelihood - jacobian)
 
     def with_lags(self, progress: Progress) -> VariogramFit:
         """The same fit, with `lags` computed once and for all."""

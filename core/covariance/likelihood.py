@@ -143,7 +143,9 @@ class Likelihood:
             if search.limits:
                 # The spherical likelihood has many local maxima in the range.
                 tries = points[: 3 if precise and "spherical" in search.families else 1]
-                descents = [descend(partial(self._near, search, progress), start, search.bounds, tolerance) for start in tries]
+                descents = [
+                    descend(partial(self._near, search, progress), start, search.bounds, tolerance) for start in tries
+                ]
                 point, _, converged = min(descents, key=lambda descent: descent[1])
             variogram = search.variogram(point)
             try:

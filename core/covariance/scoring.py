@@ -22,8 +22,10 @@ class Local(NamedTuple):
     curvature: Array
 
 
-def descend(evaluate: Callable[[Array], Local | None], start: Array, bounds: Array, tolerance: float) -> tuple[Array, float, bool]:
-    """The point, its deviance, and whether less than `tolerance` was left to gain. `evaluate` gives None where it fails."""
+def descend(
+    evaluate: Callable[[Array], Local | None], start: Array, bounds: Array, tolerance: float
+) -> tuple[Array, float, bool]:
+    """The point, its deviance, and whether under `tolerance` was left to gain. `evaluate` may fail with None."""
     point, here = start, evaluate(start)
     if here is None:
         return point, np.inf, False
@@ -43,7 +45,7 @@ def descend(evaluate: Callable[[Array], Local | None], start: Array, bounds: Arr
 
 
 def _corrected(curvature: Array, step: Array, change: Array) -> Array:
-    """One BFGS update: the expected curvature is off where the model does not fit, and the last step shows by how much."""
+    """One BFGS update: the expected curvature is off where the model misfits, as the last step shows."""
     image = curvature @ step
     if np.abs(step).max() > 0.7 or change @ step <= 0.05 * (image @ step) or image @ step <= 0:
         return curvature

@@ -11,18 +11,13 @@ from ..arrays import Array
 from .grid import Bounds, bounds_of
 
 try:
-    from shapely import intersects_xy as _covers
+    from shapely import contains_xy
 except ImportError:  # shapely 1.8
-    from shapely import vectorized
-
-    def _covers(polygon: Any, x: Array, y: Array) -> Array:
-        inside = vectorized.contains(polygon, x, y)
-        inside[~inside] = vectorized.touches(polygon, x[~inside], y[~inside])
-        return inside
+    from shapely.vectorized import contains as contains_xy
 
 
 class Polygons:
-    """Valid shapely polygons. A point on an edge is inside, so that no seam opens between neighbours."""
+    """Valid shapely polygons. A point on a shared edge falls to one side, so that no seam opens."""
 
     def __init__(self, shapes: Sequence[Any]) -> None:
         self.shapes = list(shapes)
@@ -38,6 +33,7 @@ class Polygons:
         finite = np.isfinite(points).all(axis=1)
         if not finite.any():
             return found
+        points = points + np.abs(self.boxes).max() * np.array([1e-13, 1.7e-13])
         x, y = np.ascontiguousarray(points.T)
         west, south, east, north = bounds_of(points[finite])
         near = np.all(self.boxes[:, :2] <= (east, north), axis=1) & np.all(self.boxes[:, 2:] >= (west, south), axis=1)
@@ -45,5 +41,5 @@ class Polygons:
             left, bottom, right, top = self.boxes[index]
             rows = np.flatnonzero((found < 0) & (x >= left) & (x <= right) & (y >= bottom) & (y <= top))
             if len(rows):
-                found[rows[_covers(self.shapes[index], x[rows], y[rows])]] = index
+                found[rows[contains_xy(self.shapes[index], x[rows], y[rows])]] = index
         return found

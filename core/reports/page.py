@@ -59,6 +59,7 @@ figure{margin:1em 0}img{max-width:100%}figcaption,.caption{color:#52626d;font-si
 def render_page(title: str, findings: Sequence[str], sections: Sequence[Section], notes: Sequence[Note]) -> str:
     """The page opens with the findings in plain words and the run's warnings, and ends with its other notes."""
     parts = [f"<h1>{escape(title)}</h1>", f'<div class="finding">{"".join(map(_render, findings))}</div>']
+    notes = [note for note in notes if note.message not in findings]
     parts += [_render(Caution(note.message)) for note in notes if note.warning]
     remarks = [note.message for note in notes if not note.warning]
     for section in [*sections, Section(translate("Notes from the run"), remarks)]:

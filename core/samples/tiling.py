@@ -24,6 +24,16 @@ def compact_groups(coordinates: Array, size: int) -> list[Array]:
     return groups
 
 
+def farthest_first(coordinates: Array, count: int, first: int) -> Array:
+    """Row numbers, each as far as can be from those before it."""
+    x, y = np.ascontiguousarray(coordinates.T)
+    chosen, nearest = [first], np.full(len(x), np.inf)
+    while len(chosen) < count:
+        np.minimum(nearest, (x - x[chosen[-1]]) ** 2 + (y - y[chosen[-1]]) ** 2, out=nearest)
+        chosen.append(int(nearest.argmax()))
+    return np.array(chosen)
+
+
 def spread_rows(count: int, most: int) -> Array:
     """At most `most` row numbers, sorted; a fixed random choice where there are more."""
     if count <= most:

@@ -19,7 +19,7 @@ _FAR = 40.0  # a score that no distribution reaches
 
 @dataclass(frozen=True)
 class NormalScore(Warp):
-    """Knots of the inverse. The tails go on in straight lines, but not below 0 where no sample is negative."""
+    """Knots of the inverse. The tails go on in straight lines, but keep to 0 and 1 where the samples suggest it."""
 
     kind = "normal_score"
     scores: tuple[float, ...]
@@ -45,7 +45,10 @@ class NormalScore(Warp):
             head = [(-_FAR, 0.0)] + (
                 [(scores[0] - ordered[0] / low_slope, 0.0)] if ordered[0] > 1e-9 * low_slope else []
             )
-        knots = [*head, *zip(knot_scores, knot_values), (_FAR, ordered[-1] + high_slope * (_FAR - scores[-1]))]
+        tail = [(_FAR, ordered[-1] + high_slope * (_FAR - scores[-1]))]
+        if ordered[0] >= 0 and ordered[-1] == 1 and ordered[-2] == 1:  # proportions that reach their bound
+            tail = [(_FAR, 1.0)]
+        knots = [*head, *zip(knot_scores, knot_values), *tail]
         return cls(tuple(float(score) for score, _ in knots), tuple(float(value) for _, value in knots))
 
     @cached_property

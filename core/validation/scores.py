@@ -9,9 +9,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..distributions.base import Distribution
+from ..distributions.stacked import Stacked
 from ..models.base import FittedModel
+from ..parallel import map_tasks
 from ..progress import Progress
-from .folds import held_out_distribution, random_folds
+from ..samples.sites import Targets
+from ..samples.tiling import compact_groups
+from .folds import MOST_SCORED, NEVER, held_out_distribution, random_folds, spot_check
 
 
 @dataclass(frozen=True)
@@ -62,12 +66,23 @@ class Validation:
     def crps(self) -> float:
         return float(self.sample_crps.mean())
 
-    @cached_property
+    @property
     def coverage(self) -> float:
-        """The share of values inside their interval, ends included."""
+        return float(self.covered.mean())
+
+    @cached_property
+    def covered(self) -> Array:
+        """Which values lie inside their interval, ends included."""
         lower, upper = self.distribution.interval(self.level)
         rounding = 1e-9 * np.ptp(self.observed)
-        return float(np.mean((lower - rounding <= self.observed) & (self.observed <= upper + rounding)))
+        return (lower - rounding <= self.observed) & (self.observed <= upper + rounding)
+
+    @property
+    def is_overconfident(self) -> bool:
+        """Whether the intervals miss more often than chance explains, and by enough to matter."""
+        return bool(
+            self.level - self.coverage > max(0.04, 3 * np.sqrt(self.level * (1 - self.level) / len(self.observed)))
+        )
 
     def sample_brier(self, limit: Limit) -> Array:
         return (limit.probability(self.distribution) - limit.is_passed(self.measured)) ** 2
@@ -77,8 +92,21 @@ class Validation:
 
 
 def validate_on_folds(model: FittedModel, folds: Array, level: float, progress: Progress) -> Validation:
-    values = model.samples.values
-    return Validation(held_out_distribution(model, folds, progress), values, model.response(values), folds, level)
+    """The scores cover the samples whose fold is not `NEVER`."""
+    scored = folds != NEVER
+    values, distribution = model.samples.values[scored], held_out_distribution(model, folds, progress)
+    return Validation(distribution, values, model.response(values), folds[scored], level)
+
+
+def validate_on_targets(
+    model: FittedModel, targets: Targets, values: Array, level: float, progress: Progress
+) -> Validation:
+    """Against values measured at complete targets that the model never saw."""
+    groups = compact_groups(targets.coordinates, model.tile_side**2)
+    parts = list(map_tasks(type(model).predict, model, [targets.take(rows) for rows in groups], progress))
+    return Validation(
+        Stacked(list(zip(groups, parts))), values, model.response(values), np.zeros(len(values), int), level
+    )
 
 
 def cross_validate(
@@ -90,5 +118,9 @@ def cross_validate(
     progress: Progress | None = None,
 ) -> Validation:
     """Random folds of whole locations or stations: 1 leaves one out at a time, None takes the model's default."""
-    assigned = random_folds(model.fold_units(), folds or model.default_folds, seed)
-    return validate_on_folds(model, assigned, level, progress or Progress())
+    progress, samples = progress or Progress(), model.samples
+    if folds is None and len(samples) > MOST_SCORED:
+        assigned = spot_check(samples.coordinates, random_folds(model.fold_units(), 10, seed), seed, progress)
+    else:
+        assigned = random_folds(model.fold_units(), folds or model.default_folds, seed)
+    return validate_on_folds(model, assigned, level, progress)

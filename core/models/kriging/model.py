@@ -24,7 +24,7 @@ from ...samples.sites import Samples, Targets
 from ...text import translate
 from ...transforms.base import Indicator, Transform
 from ...transforms.fitting import transform_from_state
-from ..base import FittedModel, Model, Parameter, coefficient_parameters
+from ..base import Criterion, FittedModel, Model, Parameter, coefficient_parameters
 from .dense import DenseSolver
 from .held_out import held_out_scores
 from .local import LocalSolver
@@ -68,7 +68,7 @@ class Kriging(Model):
             progress.warn(
                 translate("Replicates differ, but the nugget is 0: their mean is mapped as if it had no error.")
             )
-        model = FittedKriging(fit, self.mean, self.neighbours, self.block)
+        model = FittedKriging(fit, self.mean, self.neighbours, self.block, fit.aic if self.mean is None else None)
         _explain(model, progress)
         # As a task, so that a long factorisation can be cancelled.
         list(map_tasks(_prepare, model, [None], progress.part(0.9, 1)))
@@ -116,6 +116,7 @@ class FittedKriging(FittedModel):
     mean: float | None = None
     neighbours: int | None = None
     block: bool = False
+    aic: float | None = None
 
     @property
     def samples(self) -> Samples:  # type: ignore[override]
@@ -167,7 +168,7 @@ class FittedKriging(FittedModel):
 
     def refit(self, samples: Samples, progress: Progress) -> FittedKriging:
         data = Observations(samples, self.data.terms.predictors.fit(samples, progress), self.data.transform)
-        return replace(self, variogram_fit=VariogramFit(self.variogram, data))
+        return replace(self, variogram_fit=VariogramFit(self.variogram, data), aic=None)
 
     def hold_out(self, folds: Array, progress: Progress) -> Distribution | None:
         (scores,) = map_tasks(held_out_scores, self, [folds], progress)
@@ -178,6 +179,9 @@ class FittedKriging(FittedModel):
 
     def default_threshold(self) -> float | None:
         return self.data.transform.threshold if isinstance(self.data.transform, Indicator) else None
+
+    def criterion(self) -> Criterion | None:
+        return None if self.aic is None else Criterion(self.aic, "ML")
 
     def parameters(self, level: float = 0.95) -> list[Parameter]:
         if self.mean is not None:
@@ -199,6 +203,8 @@ class FittedKriging(FittedModel):
             kind = translate("Universal kriging") if len(self.data.terms) > 1 else translate("Ordinary kriging")
         if self.data.transform.kind != "none":
             kind = translate("{kind} of {scale}", kind=kind, scale=self.data.transform.label())
+        if any(item.ratio < 1 for item in self.variogram.structures):
+            kind = translate("{kind}, with anisotropy", kind=kind)
         return translate("{kind}, averaged over cells", kind=kind) if self.block else kind
 
     def sections(self, progress: Progress) -> list[Section]:
@@ -214,6 +220,7 @@ class FittedKriging(FittedModel):
             "mean": self.mean,
             "neighbours": self.neighbours,
             "block": self.block,
+            "aic": self.aic,
         }
 
 
@@ -224,6 +231,7 @@ def from_state(state: State, samples: Samples) -> FittedKriging:
         None if state["mean"] is None else float(state["mean"]),
         None if state["neighbours"] is None else int(state["neighbours"]),
         bool(state["block"]),
+        None if state.get("aic") is None else float(state["aic"]),
     )
 
 

@@ -1,0 +1,153 @@
+"""Risk zones from a probability map."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import QgsGeometry, QgsProcessingParameterRasterLayer, QgsSpatialIndex, QgsWkbTypes
+
+from ..core.text import format_share, translate
+from .shared import parameters as declare
+from .shared.base import Algorithm
+
+if TYPE_CHECKING:
+    from .shared.job import Job
+    from .shared.zoning import Ruler
+
+
+class RiskZonesAlgorithm(Algorithm):
+    identifier = "riskzones"
+    section = "decide"
+    keywords = ("area", "polygons", "classify", "remediation", "zonal", "zonas")
+
+    def displayName(self) -> str:
+        return translate("Risk zones")
+
+    def help_paragraphs(self) -> list[str]:
+        return [
+            translate(
+                "Use it to turn a probability map into three zones: where passing the threshold is very likely "
+                "(above), very unlikely (below), and uncertain, which is where more samples would help."
+            ),
+            translate(
+                "Out come the zones as polygons with true areas, and the same areas within each of your own zones."
+            ),
+        ]
+
+    def declare(self) -> list[Any]:
+        raster = QgsProcessingParameterRasterLayer("INPUT", translate("Probability map"))
+        return [
+            declare.described(raster, translate("The probability of passing the threshold, from 0 to 1.")),
+            declare.number(
+                "PROBABILITY",
+                translate("Certainty required"),
+                translate("With 0.9, above means a probability of 0.9 or more, and below one of 0.1 or less."),
+                0.9,
+                0.5,
+                1,
+            ),
+            declare.source(
+                "ZONES",
+                translate("Your zones"),
+                translate("Parcels or districts to sum the areas for."),
+                "polygon",
+                optional=True,
+            ),
+            declare.layer_output(
+                "OUTPUT",
+                translate("Risk zones"),
+                translate("A feature for each class, with its area."),
+                "polygon",
+                by_default=True,
+            ),
+            declare.layer_output(
+                "OUTPUT_ZONES",
+                translate("Areas in your zones"),
+                translate("Your zones, with the area and share of each class in their mapped part."),
+                "polygon",
+            ),
+            declare.number_result("SHARE_EXCEEDING", translate("Share of the area classed above")),
+            declare.number_result("SHARE_UNCERTAIN", translate("Share of the area classed uncertain")),
+            declare.number_result("EXPECTED_SHARE", translate("Share of the area expected to pass the threshold")),
+        ]
+
+    def execute(self, job: Job) -> None:
+        from tempfile import TemporaryDirectory
+
+        from ..core.errors import InputError
+        from ..core.maps.legends import RISK_COLOURS
+        from ..core.risk.zones import CLASSES
+        from .shared.coordinates import is_known
+        from .shared.feature_writing import write_layer
+        from .shared.raster_reading import RasterReader
+        from .shared.styles import category_style
+        from .shared.zoning import Ruler, class_polygons
+
+        layer, probability = job.read("RasterLayer", "INPUT"), job.number("PROBABILITY") or 0.9
+        if layer is None:
+            raise InputError(self.invalidRasterError(job.parameters, "INPUT"))
+        if job.wants("OUTPUT_ZONES") and not job.given("ZONES"):
+            raise InputError(translate("Areas by zone were asked for, but no zones were given (ZONES)."))
+        raster = RasterReader(layer, job.context)
+        if not is_known(raster.crs):
+            job.progress.warn(translate("The raster has no CRS, so areas are in its own units squared."))
+        ruler, scratch = Ruler(raster.crs, job.context), job.enter_context(TemporaryDirectory())
+        polygons, expected = class_polygons(
+            raster, probability, ruler, f"{scratch}/classes.tif", job.progress.part(0, 0.7)
+        )
+        merged = [QgsGeometry.collectGeometry(parts) for parts in polygons]
+        areas = [ruler.area(geometry) for geometry in merged]
+        shares = [area / sum(areas) for area in areas]
+        job.results.update(SHARE_EXCEEDING=shares[0], SHARE_UNCERTAIN=shares[1], EXPECTED_SHARE=expected)
+        labels = [
+            translate("Very likely ({chance} or more)", chance=format_share(probability)),
+            translate("Uncertain"),
+            translate("Very unlikely ({chance} or less)", chance=format_share(1 - probability)),
+        ]
+        for label, share in zip(labels, shares):
+            job.progress.inform(f"{label}: {format_share(share)}")
+        if job.wants("OUTPUT"):
+            present = [index for index, parts in enumerate(polygons) if parts]
+            columns: dict[str, Any] = {"class": CLASSES, "label": labels, "area_m2": areas}
+            columns |= {"area_ha": [area / 1e4 for area in areas], "share": shares}
+            columns = {name: [cells[index] for index in present] for name, cells in columns.items()}
+            write_layer(
+                job, "OUTPUT", columns, [merged[index] for index in present], QgsWkbTypes.Type.MultiPolygon, raster.crs
+            )
+            categories = list(zip(CLASSES, labels, RISK_COLOURS[::-2]))
+            job.set_style("OUTPUT", category_style(translate("Risk zones"), "class", categories))
+        if job.wants("OUTPUT_ZONES"):
+            _write_zones(job, polygons, raster.crs, ruler)
+
+
+def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, ruler: Ruler) -> None:
+    import numpy as np
+
+    from ..core.risk.zones import CLASSES
+    from .shared.coordinates import transform_between
+    from .shared.feature_writing import write_with_columns
+    from .shared.reading import each_polygon
+
+    source = job.source("ZONES")
+    pieces = [(kind, piece) for kind, parts in enumerate(polygons) for piece in parts]
+    index = QgsSpatialIndex()
+    for number, (_, piece) in enumerate(pieces):
+        index.addFeature(number, piece.boundingBox())
+    ids, rows = [], []
+    for feature, zone in each_polygon(
+        source, transform_between(source.sourceCrs(), crs, job.context), job.progress, []
+    ):
+        job.progress.advance(0.7 + 0.3 * len(ids) / max(source.featureCount(), 1))
+        row = np.zeros(len(CLASSES))
+        for kind, piece in (pieces[number] for number in index.intersects(zone.boundingBox())):
+            job.progress.check()
+            row[kind] += ruler.area(zone.intersection(piece))
+        ids.append(feature.id())
+        rows.append(row)
+    areas = np.array(rows).reshape(-1, len(CLASSES)).T
+    mapped = areas.sum(axis=0)
+    if not mapped.all():
+        job.progress.warn(translate("Zones that lie wholly outside the map: {count}.", count=int((mapped == 0).sum())))
+    columns = {f"{name}_m2": area for name, area in zip(CLASSES, areas)} | {"mapped_m2": mapped}
+    columns |= {f"share_{name}": area / np.where(mapped > 0, mapped, np.nan) for name, area in zip(CLASSES, areas)}
+    write_with_columns(job, "OUTPUT_ZONES", source, np.array(ids), columns, crs if crs.isValid() else None)

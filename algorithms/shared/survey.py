@@ -1,0 +1,99 @@
+"""Bringing a design's area, samples and model into one plane, and its points back out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCoordinateReferenceSystem
+
+from ...core.arrays import Array
+from ...core.covariance.storage import SavedVariogram
+from ...core.covariance.variogram import Variogram
+from ...core.design.knowledge import variogram_of
+from ...core.design.probability import Site
+from ...core.design.region import Region
+from ...core.errors import InputError
+from ...core.maps.quantities import Quantities
+from ...core.models.storage import load_model
+from ...core.samples.locations import find_locations
+from ...core.text import translate
+from .coordinates import Plane, is_known, transform_between, transform_points
+from .feature_writing import write_points
+from .job import Job
+from .prediction import read_limit
+from .reading import read_features, read_shapes
+from .target_columns import TargetColumns
+
+
+class Survey:
+    """The plane is the model's where there is one, and otherwise the area's own."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, area = job, job.source("AREA")
+        self.crs = area.sourceCrs()
+        self.model = load_model(job.text("MODEL_FILE")) if job.given("MODEL_FILE") else None
+        if self.model is None:
+            shapes, _ = read_shapes(area, None, job.progress)
+            corners = np.array([shape.bounds for shape in shapes]).reshape(-1, 2)
+            self.plane = Plane.for_points(corners, self.crs, job.context, job.progress)
+        else:
+            self.plane = Plane(self.model.samples.frame, job.context)
+        shapes, _ = read_shapes(area, self.plane.into_plane(self.crs), job.progress)
+        self.site = Site(Region(shapes), self._existing(), job.number("MIN_DISTANCE") or 0.0)
+        self.variogram: Variogram | None = None
+        self.scale = ""
+        if job.given("VARIOGRAM"):
+            saved = SavedVariogram.load(job.text("VARIOGRAM"))
+            self.variogram, self.scale = saved.in_frame(self.plane.frame, job.progress), saved.transform.label()
+        elif self.model is not None:
+            self.variogram, scale = variogram_of(self.model, job.progress.part(0, 0.1))
+            self.scale = scale.label()
+
+    def _existing(self) -> Array:
+        known = [np.zeros((0, 2)) if self.model is None else self.model.samples.coordinates]
+        source = self.job.source("EXISTING")
+        if source is not None and source.featureCount():
+            points = read_features(source, [], self.job.progress).points
+            points = transform_points(points, self.plane.into_plane(source.sourceCrs()))
+            known.append(points[np.isfinite(points).all(axis=1)])
+        points = np.vstack(known)
+        return find_locations(points).coordinates if len(points) else points
+
+    def chances(self) -> Callable[[Array], Array] | None:
+        """The model's probability of passing the threshold, at coordinates in the plane."""
+        model = self.model
+        limit = None if model is None else read_limit(self.job, model.default_threshold())
+        if model is None or limit is None:
+            return None
+
+        def predict(coordinates: Array) -> Array:
+            columns = TargetColumns(self.job, self.plane, model.samples, None)
+            for name in columns.missing(model.covariates):
+                raise InputError(
+                    translate(
+                        "A map needs the covariate '{name}' everywhere: add a covariate raster of that name.", name=name
+                    )
+                )
+            targets = columns.targets(self.plane.unproject(coordinates), model.covariates, {}, None)
+            return Quantities(model, ("p_exceed",), limit=limit).at_many(targets, self.job.progress.quiet())["p_exceed"]
+
+        return predict
+
+    def write(self, coordinates: Array) -> None:
+        """In the area's CRS, numbered from north to south."""
+        context = self.job.context
+        coordinates = coordinates[np.lexsort([coordinates[:, 0], -coordinates[:, 1]])]
+        points = transform_points(coordinates, transform_between(self.plane.model_crs, self.crs, context))
+        degrees = np.full(points.shape, np.nan)
+        if is_known(self.crs):
+            degrees = transform_points(
+                points, transform_between(self.crs, QgsCoordinateReferenceSystem("EPSG:4326"), context)
+            )
+        else:
+            self.job.progress.warn(translate("The area has no CRS, so longitude and latitude are left empty."))
+        ids = np.arange(1, len(points) + 1)
+        names = np.array([f"S{number:0{len(str(len(ids)))}}" for number in ids], str)
+        columns: dict[str, Any] = {"id": ids, "name": names, "longitude": degrees[:, 0], "latitude": degrees[:, 1]}
+        write_points(self.job, "OUTPUT", columns, points, self.crs)

@@ -1,0 +1,86 @@
+"""Several fits to the same samples, whose distributions are mixed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..distributions.base import Distribution
+from ..distributions.mixture import Mixture
+from ..files import State
+from ..progress import Progress
+from ..reports.page import Section
+from ..samples.sites import Samples, Targets
+from ..text import format_share, translate
+from ..validation.folds import held_out_distribution
+from .base import FittedModel, Parameter
+from .storage import model_from_state, model_state
+
+
+@dataclass(frozen=True, eq=False)
+class Blend(FittedModel):
+    """The heaviest member comes first."""
+
+    kind: ClassVar[str] = "blend"
+
+    samples: Samples
+    members: tuple[FittedModel, ...]
+    weights: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.members) != len(self.weights) or min(self.weights) < 0 or abs(sum(self.weights) - 1) > 1e-9:
+            raise ValueError("weights")
+
+    def predict(self, targets: Targets) -> Distribution:
+        return self._mix([member.predict(targets) for member in self.members])
+
+    def hold_out(self, folds: Array, progress: Progress) -> Distribution:
+        shares = np.linspace(0, 1, len(self.members) + 1)
+        parts = map(progress.part, shares, shares[1:])
+        return self._mix([held_out_distribution(member, folds, part) for member, part in zip(self.members, parts)])
+
+    def _mix(self, distributions: list[Distribution]) -> Mixture:
+        return Mixture(distributions, np.array(self.weights)[:, None])
+
+    def refit(self, samples: Samples, progress: Progress) -> Blend:
+        return Blend(samples, tuple(member.refit(samples, progress) for member in self.members), self.weights)
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for member in self.members for name in member.covariates))
+
+    @property
+    def tile_side(self) -> int:
+        return max(member.tile_side for member in self.members)
+
+    def parameters(self, level: float = 0.95) -> list[Parameter]:
+        return [
+            row._replace(name=f"model_{number}:{row.name}")
+            for number, (member, weight) in enumerate(zip(self.members, self.weights), 1)
+            for row in (Parameter("weight", weight), *member.parameters(level))
+        ]
+
+    def title(self) -> str:
+        parts = [f"{member.title()} ({format_share(weight)})" for member, weight in zip(self.members, self.weights)]
+        return translate("A blend of: {parts}", parts="; ".join(parts))
+
+    def sections(self, progress: Progress) -> list[Section]:
+        return [
+            Section(
+                translate("Model {number}: {section}", number=number, section=section.title),
+                [member.title(), *section.blocks],
+            )
+            for number, member in enumerate(self.members, 1)
+            for section in member.sections(progress)[:1]
+        ]
+
+    def state(self) -> State:
+        return {"members": [model_state(member) for member in self.members], "weights": list(self.weights)}
+
+
+def from_state(state: State, samples: Samples) -> Blend:
+    members = tuple(model_from_state(member, samples) for member in state["members"])
+    return Blend(samples, members, tuple(map(float, state["weights"])))

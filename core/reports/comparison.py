@@ -1,0 +1,101 @@
+"""The report that compares models."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..progress import Progress
+from ..text import format_share, translate
+from ..validation.comparison import Contestant
+from ..validation.scores import Limit
+from .figures import BLUE, ORANGE, literal, new_figure, picture
+from .page import Picture, Section, Table, render_page
+from .validation import draw_reliability
+
+MOST_DIAGRAMS = 6
+
+
+def comparison_report(
+    contestants: Sequence[Contestant], table: Mapping[str, Any], limit: Limit | None, design: str, progress: Progress
+) -> str:
+    """`design` says in a sentence what was held out."""
+    judge, label = (
+        ("crps", "CRPS") if all(item.predicts_values for item in contestants) else ("brier", translate("Brier"))
+    )
+    order = np.argsort(table["rank"], kind="stable")
+    findings = [
+        translate(
+            "'{name}' predicts best, by {score}. {design}", name=table["model"][order[0]], score=label, design=design
+        )
+    ]
+    worse = [table["model"][row] for row in order[1:] if table[f"{judge}_lower"][row] > 0]
+    close = [table["model"][row] for row in order[1:] if not table[f"{judge}_lower"][row] > 0]
+    if worse:
+        findings.append(translate("Clearly worse: {names}.", names=", ".join(worse)))
+    if close:
+        findings.append(translate("Too close to tell from the best: {names}.", names=", ".join(close)))
+    columns = {
+        "model": translate("Model"),
+        "bias": translate("Bias"),
+        "rmse": "RMSE",
+        "crps": "CRPS",
+        "brier": translate("Brier"),
+        "coverage": translate("Coverage"),
+        "moran_i": translate("Moran's I"),
+        "aic": "AIC",
+        "share_exceeding": translate("Share of samples"),
+        "share_of_area": translate("Share of area"),
+    }
+    shown = [name for name in columns if name == "model" or np.isfinite(table[name]).any()]
+    caption = translate(
+        "Lower RMSE, CRPS and Brier are better; coverage should be near {level}; Moran's I of the errors near 0 means "
+        "no pattern is left. Shares are those expected to pass the threshold.",
+        level=format_share(contestants[0].validation.level),
+    )
+    scores = Table(
+        [columns[name] for name in shown], [[table[name][row] for name in shown] for row in order], caption, 0
+    )
+    methods = Table(
+        [translate("Model"), translate("Method")], [(table["model"][row], table["method"][row]) for row in order]
+    )
+    sections = [
+        Section(translate("Scores"), [scores, methods]),
+        Section(translate("Differences from the best"), [_differences(table, order, judge, label)]),
+    ]
+    if limit is not None:
+        ranked = [contestants[row] for row in order[:MOST_DIAGRAMS]]
+        sections.append(Section(translate("Reliability"), [_reliability(ranked, limit)]))
+    return render_page(translate("Comparison of models"), findings, sections, progress.notes)
+
+
+def _differences(table: Mapping[str, Any], order: Any, judge: str, label: str) -> Picture:
+    figure, (panel,) = new_figure(height=1.1 + 0.35 * len(order))
+    middle, lower, upper = (np.array(table[f"{judge}_{part}"])[order] for part in ("difference", "lower", "upper"))
+    positions = -np.arange(len(order))
+    panel.axvline(0, color=ORANGE, linewidth=1.2)
+    panel.hlines(positions, lower, upper, color=BLUE)
+    panel.plot(middle, positions, "o", color=BLUE)
+    panel.set_yticks(positions, [literal(table["model"][row][:40]) for row in order])
+    panel.set(xlabel=translate("{score} less the best model's", score=label), ylim=(0.5 - len(order), 0.5))
+    return picture(
+        figure, translate("A bar that crosses the line could be chance. Bars allow for neighbours erring alike.")
+    )
+
+
+def _reliability(contestants: Sequence[Contestant], limit: Limit) -> Picture:
+    columns = min(len(contestants), 3)
+    figure, panels = new_figure(columns, -(-len(contestants) // columns), 2.8)
+    for panel, item in zip(panels, contestants):
+        validation = item.validation
+        draw_reliability(
+            panel,
+            limit.probability(validation.distribution)[item.rows],
+            limit.is_passed(validation.measured)[item.rows],
+        )
+        panel.set_title(literal(item.name[:30]), fontsize=10)
+    for panel in panels[len(contestants) :]:
+        panel.set_axis_off()
+    return picture(figure, translate("Trustworthy probabilities lie on the diagonal, within their bars."))
