@@ -31,8 +31,8 @@ class SampleSizeAlgorithm(Algorithm):
             ),
             translate(
                 "Out come Griffith's size for each field and style of weights, the largest of them, and a report. "
-                "That size does not promise as good a map: to size a survey by kriging error, give the sample design "
-                "algorithm a target standard deviation (TARGET_SD)."
+                "That size does not promise as good a map: to size a survey by kriging error, give 'Sample design' "
+                "a target standard deviation (TARGET_SD)."
             ),
         ]
 

@@ -98,6 +98,7 @@ def _sample_shapes(layer: SampleLayer, progress: Progress) -> list[Any]:
     speck = 1e-6 * shapes[0].length
     chosen = []
     for key, centre in zip(layer.ids.tolist(), layer.features.points[layer.rows].tolist()):
+        progress.check()
         shape = by_id[key] if key in by_id else Point(centre).buffer(speck, 1)  # a polygon with no area
         # One that ends at 180° west also touches those that end at 180° east.
         chosen.append(shape.union(shifted(shape, world)) if world and shape.bounds[0] < -0.499999 * world else shape)

@@ -7,8 +7,10 @@ import shutil
 import tempfile
 import unicodedata
 import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +24,9 @@ from ...core.text import translate
 MOST_UNPACKED_MEGABYTES = 300
 # GDAL hands over every cell as text. This is how it spells a number; 007 and 1.10 must have been text.
 _STORED_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?|-?[1-9](\.\d+)?[eE][+-]\d+", re.ASCII)
+_STORED_DATE = re.compile(r"\d{4}/\d\d/\d\d(?: [\d:.]+)?")
+_WORKBOOK_PART = "xl/workbook.xml"
+_SINCE_1904 = re.compile(rb"""date1904=["'](1|true)["']""")
 
 
 def read_workbook(path: Path, progress: Progress) -> dict[str, Rows]:
@@ -30,10 +35,42 @@ def read_workbook(path: Path, progress: Progress) -> dict[str, Rows]:
         raise InputError(translate("This QGIS cannot read {kind} files. Save the sheet as CSV.", kind=driver))
     # A copy, because GDAL goes by the extension, which may be wrong.
     with tempfile.TemporaryDirectory() as folder, _raw_cells(driver):
-        sheets = _read_sheets(str(shutil.copyfile(path, Path(folder, f"book.{driver.lower()}"))), driver, progress)
+        copy = Path(folder, f"book.{driver.lower()}")
+        typed = _copy_without_1904(path, copy) if driver == "XLSX" else None
+        if typed is None:
+            shutil.copyfile(path, copy)
+        sheets = _read_sheets(str(copy), driver, progress)
     if sheets is None:
         raise _unreadable()
+    if typed is not None:
+        return {name: [[_from_1904(cell, typed) for cell in row] for row in rows] for name, rows in sheets.items()}
     return sheets
+
+
+def _copy_without_1904(path: Path, copy: Path) -> set[str] | None:
+    """Some Mac workbooks count days from 1904, which GDAL 3.6 ignores; the copy hides that from every version.
+
+    Returns the cells that are typed as GDAL spells dates, which need no shift; None for a usual workbook.
+    """
+    typed: set[str] = set()
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if not _SINCE_1904.search(archive.read(_WORKBOOK_PART)):
+                return None
+            with zipfile.ZipFile(copy, "w") as target:
+                for name in archive.namelist():
+                    content = archive.read(name)
+                    typed.update(re.findall(f">({_STORED_DATE.pattern})<", content.decode("latin-1")))
+                    target.writestr(name, _SINCE_1904.sub(b"", content) if name == _WORKBOOK_PART else content)
+    except (KeyError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise _unreadable() from error
+    return typed
+
+
+def _from_1904(cell: Cell, typed: set[str]) -> Cell:
+    if not isinstance(cell, str) or cell in typed or not _STORED_DATE.fullmatch(cell):
+        return cell
+    return (date.fromisoformat(cell[:10].replace("/", "-")) + timedelta(days=1462)).isoformat() + cell[10:]
 
 
 def _driver(path: Path) -> str:

@@ -127,8 +127,10 @@ def _global_picture(result: Autocorrelation, local: LocalMoran) -> Picture:
 
 
 def _local_blocks(result: Autocorrelation, local: LocalMoran) -> list[Block]:
-    figure, (panel,) = new_figure(height=4.2)
     points = result.neighbours.coordinates
+    wide, tall = np.ptp(points, axis=0)
+    figure, (panel,) = new_figure(height=float(np.clip(5.4 * tall / max(wide, tall), 2, 4.4)))
+    figure.set_figwidth(8.6)
     size = float(np.clip(8000 / len(points), 1, 26))
     for code, label, colour in local_classes():
         chosen = points[local.classes == code]

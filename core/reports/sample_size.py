@@ -32,7 +32,7 @@ def sample_size_report(fields: Sequence[FieldSize], style: str, progress: Progre
         )
     meaning = translate(
         "This is a size for the mean of the whole area. It does not promise as good a map, nor that hot spots will be "
-        "found. To size a survey by kriging error, give the sample design algorithm a target standard deviation "
+        "found. To size a survey by kriging error, give 'Sample design' a target standard deviation "
         "(TARGET_SD)."
     )
     table = Table(

@@ -16,7 +16,7 @@ from ..samples.dates import AmbiguousDateError, read_dates
 from ..samples.numbers import MISSING_WORDS, Numbers
 from ..text import translate
 from .axes import name_words
-from .marks import NumberReader
+from .marks import NumberReader, plain_numbers
 from .settings import Cell, listed, spell
 
 RANGE_SUFFIX = "_above_range"
@@ -27,6 +27,7 @@ _IDENTIFIER = re.compile(
     r"|(site|lab|sample|station|plot|point|well|sitio|muestra|estacion|parcela|punto|pozo)(id| no| name)?"
 )
 _NO_LIMIT = re.compile(r"< ?[a-z][a-z. ]{0,6}|b\.?d\.?l\.?|n[./]?d\.?|not detected|no detectado", re.IGNORECASE)
+_ABOVE = re.compile(r"(>=?|≥) ?[\d.,].*")
 _DATE_WORDS = {"date", "fecha", "datestamp", "datetime"}
 _SERIAL_ORIGIN = np.datetime64("1899-12-30", "s")
 
@@ -55,24 +56,34 @@ class Column:
 
 def typed_fields(column: Column, reader: NumberReader, progress: Progress) -> dict[str, Array]:
     """The column's field, followed by its flags if it has any."""
-    distinct, words = set(column.cells), name_words(column.name)
-    spelled = [spell(cell) for cell in distinct if spell(cell).lower() not in MISSING_WORDS]
-    if _IDENTIFIER.fullmatch(" ".join(words)) and not all(re.fullmatch(r"\d+(\.0)?", cell) for cell in spelled):
+    words = name_words(column.name)
+    named_id, named_date = _IDENTIFIER.fullmatch(" ".join(words)), bool(_DATE_WORDS & set(words))
+    if not (named_id or named_date) and (values := plain_numbers(column.cells)) is not None:
+        none = np.zeros(len(values), bool)
+        return _number_fields(column, Numbers(values, none, none), none, none, progress)
+    spelled = [text for text in map(spell, set(column.cells)) if text.lower() not in MISSING_WORDS]
+    if named_id and not all(re.fullmatch(r"\d+(\.0)?", cell) for cell in spelled):
         return {column.name: column.text()}
-    dates = _as_dates(column, spelled, bool(_DATE_WORDS & set(words)), reader.settings.date_order, progress)
+    dates = _as_dates(column, spelled, named_date, reader.settings.date_order, progress)
     if dates is not None:
         timed = (dates != dates.astype("datetime64[D]"))[~np.isnat(dates)].any()
         return {column.name: np.where(np.isnat(dates), np.array(None), dates.astype(str)) if timed else dates}
     if any(map(_CODE.fullmatch, spelled)) and not any(re.search(r"\d[.,]\d|^<", cell) for cell in spelled):
         return {column.name: column.text()}
-    above, no_limit = column.where(re.compile(r"(>=?|≥) ?[\d.,].*")), column.where(_NO_LIMIT)
+    progress.check()
+    return _as_numbers(column, reader, progress)
+
+
+def _as_numbers(column: Column, reader: NumberReader, progress: Progress) -> dict[str, Array]:
+    """The column stays text where too much of it is words."""
+    above, no_limit = column.where(_ABOVE), column.where(_NO_LIMIT)
     cells = [spell(cell).lstrip(">=≥ ") if flag else cell for cell, flag in zip(column.cells, above.tolist())]
-    filled = sum(spell(cell).lower() not in MISSING_WORDS for cell in cells)
-    if (
-        2 * sum(not isinstance(cell, str) or cell.lstrip("<=≤+-−–., ")[:1].isdigit() for cell in cells)
-        < filled - no_limit.sum()
-    ):
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    filled = len(cells) - sum(text.lower() in MISSING_WORDS for text in texts)
+    digits = len(cells) - sum(not text.lstrip("<=≤+-−–., ")[:1].isdigit() for text in texts)
+    if 2 * digits < filled - no_limit.sum():
         return {column.name: column.text()}
+    progress.check()
     numbers = reader.read(cells, column.name)
     stray, count = numbers.is_word & ~no_limit, int(np.isfinite(numbers.values).sum())
     if not count or stray.sum() > MOST_STRAY * filled:

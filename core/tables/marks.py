@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from ..arrays import Array
 from ..errors import InputError
 from ..progress import Progress
 from ..samples.numbers import Numbers, decimal_marks, read_numbers, reads_either_way
@@ -16,6 +19,21 @@ from .layout import Layout
 from .settings import Cell, Settings, spell
 
 _DECIMAL_COMMA = re.compile(r"-?[\d.]*\d,\d+")
+_NOT_PLAIN = re.compile(r"^(?!-?(0|[1-9]\d{0,14})(\.\d+)?(e-\d\d)?$).", re.MULTILINE | re.ASCII)
+_EVIDENT = re.compile(r"\.(\d{1,2}|\d{4,})$|^-?(0|\d{4,})\.", re.MULTILINE)
+
+
+def plain_numbers(cells: Sequence[Cell]) -> Array | None:
+    """The quick way for the usual column: only blanks and bare numbers, whose decimal mark is beyond doubt."""
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    if len(texts) < len(cells):
+        return None if any(texts) else np.array([np.nan if cell == "" else cell for cell in cells], float)
+    text = "\n".join(texts)
+    if "." not in text:
+        text = text.replace(",", ".")
+    if text.count("\n") >= len(texts) or _NOT_PLAIN.search(text) or ("." in text and not _EVIDENT.search(text)):
+        return None
+    return np.array([float(line or "nan") for line in text.split("\n")])
 
 
 @dataclass

@@ -12,7 +12,7 @@ from ..progress import Progress
 from ..text import translate
 from .axes import Axes, name_words, named_axis
 from .layout import Layout
-from .marks import NumberReader
+from .marks import NumberReader, plain_numbers
 from .settings import Cell, listed, spell
 
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
@@ -60,11 +60,14 @@ def read_positions(layout: Layout, axes: Axes, reader: NumberReader, progress: P
 def _read_axis(layout: Layout, index: int, axis: int, reader: NumberReader, progress: Progress) -> tuple[Array, bool]:
     """The values, and whether any was written as an angle."""
     name, cells = layout.names[index], layout.column(index)
-    angles = {cell: _angle(cell, name, axis) for cell in set(cells) if _ANGLE_SIGNS.search(spell(cell))}
-    angles = {cell: angle for cell, angle in angles.items() if angle is not None}
-    numbers = reader.read(["" if cell in angles else cell for cell in cells], name)
-    values = np.array([angles.get(cell, value) for cell, value in zip(cells, numbers.values.tolist())], float)
-    values[numbers.below_detection] = np.nan
+    values, angles = plain_numbers(cells), {}
+    if values is None:
+        found = {cell: _angle(cell, name, axis) for cell in set(cells) if _ANGLE_SIGNS.search(spell(cell))}
+        angles = {cell: angle for cell, angle in found.items() if angle is not None}
+        numbers = reader.read(["" if cell in angles else cell for cell in cells], name)
+        values = np.array([angles.get(cell, value) for cell, value in zip(cells, numbers.values.tolist())], float)
+        values[numbers.below_detection] = np.nan
+    progress.check()
     if _BACKWARDS[axis] & set(name_words(name)) and (values > 0).any() and not ((values < 0) | (values > 180)).any():
         progress.warn(translate("By its name, '{name}' counts west or south, so it was made negative.", name=name))
         values = -values

@@ -73,7 +73,7 @@ def measure_autocorrelation(
     if not 0 <= permutations <= MOST_PERMUTATIONS:
         raise InputError(translate("The number of permutations must be from 0 to {most}.", most=MOST_PERMUTATIONS))
     values, weights = place_values(samples, neighbours), neighbours.weights(style)
-    by_style = {}
+    by_style: dict[str, MoranTest] = {}
     for name in STYLES:
         progress.check()
         by_style[name] = by_style["B"] if name in "CU" else moran_test(values, neighbours.weights(name))

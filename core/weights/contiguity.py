@@ -17,13 +17,20 @@ from .points import link_matrix, mutual
 SNAP, LEAST_SIDE = 1e-7, 1e-4
 
 
+def each_shape(shapes: Sequence[Any], progress: Progress) -> Iterator[Any]:
+    for number, shape in enumerate(shapes):
+        if number % 256 == 0:
+            progress.advance(number / len(shapes))
+        yield shape
+
+
 def contiguity_links(shapes: Sequence[Any], rook: bool, progress: Progress) -> csr_matrix:
     """Shared vertices settle most pairs; geometry settles the rest, such as a corner that meets a side."""
-    boxes = np.array([shape.bounds for shape in shapes])
+    boxes = np.array([shape.bounds for shape in each_shape(shapes, progress.part(0, 0.1))])
     width = float(np.median((boxes[:, 2:] - boxes[:, :2]).max(axis=1)))
     snap = max(SNAP * width, 1e-14 * float(np.abs(boxes).max()))
     side = snap * LEAST_SIDE / SNAP
-    links = _exact_links(shapes, rook, progress.part(0, 0.4))
+    links = _exact_links(shapes, rook, progress.part(0.1, 0.4))
     pairs = []
     for first, others in _box_overlaps(boxes, snap, side if rook else -np.inf, progress.part(0.4, 1)):
         known = set(links.indices[links.indptr[first] : links.indptr[first + 1]].tolist())
@@ -44,9 +51,7 @@ def contiguity_links(shapes: Sequence[Any], rook: bool, progress: Progress) -> c
 def _exact_links(shapes: Sequence[Any], rook: bool, progress: Progress) -> csr_matrix:
     """Polygons with a vertex, or a segment, in common."""
     rings, owners = [], []
-    for number, shape in enumerate(shapes):
-        if number % 256 == 0:
-            progress.advance(number / len(shapes))
+    for number, shape in enumerate(each_shape(shapes, progress)):
         for part in getattr(shape, "geoms", [shape]):
             for ring in (part.exterior, *part.interiors):
                 rings.append(np.asarray(ring.coords)[:, :2])

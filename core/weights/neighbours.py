@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..progress import Progress
 from ..samples.locations import Locations, find_locations
 from ..text import translate
+from .contiguity import contiguity_links, each_shape
 from .points import band_links, connecting_distance, delaunay_links, mutual, nearest_links
 from .styles import styled
 
@@ -61,9 +62,7 @@ class Neighbourhood:
         kind = self._kind(shapes is not None, progress)
         places = find_locations(coordinates)
         if shapes is not None and kind in ("automatic", "queen", "rook"):
-            from .contiguity import contiguity_links
-
-            polygons, distinct = _distinct_polygons(places, shapes)
+            polygons, distinct = _distinct_polygons(places, shapes, progress.part(0, 0))
             _require_places(polygons)
             links = contiguity_links(distinct, kind == "rook", progress)
             if kind != "automatic" or np.mean(np.diff(links.indptr) > 0) >= 0.5:
@@ -126,9 +125,9 @@ class Neighbourhood:
         return mutual(links), translate("the {k} nearest, linked both ways", k=k)
 
 
-def _distinct_polygons(places: Locations, shapes: Sequence[Any]) -> tuple[Locations, list[Any]]:
+def _distinct_polygons(places: Locations, shapes: Sequence[Any], progress: Progress) -> tuple[Locations, list[Any]]:
     """Copies of a polygon are replicates; a ring around another with the same centroid is not."""
-    sizes = np.round(np.log([[shape.area, shape.length] for shape in shapes]), 6)
+    sizes = np.round(np.log([[shape.area, shape.length] for shape in each_shape(shapes, progress)]), 6)
     _, first, index = np.unique(np.column_stack([places.index, sizes]), axis=0, return_index=True, return_inverse=True)
     index = index.ravel()
     distinct = Locations(places.coordinates[places.index[first]], index, np.bincount(index), places.tolerance)

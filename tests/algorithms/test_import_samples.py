@@ -9,7 +9,7 @@ from sillmap.tests.support.data import MEUSE, ROOT, meuse
 from sillmap.tests.support.layers import TEMPORARY, run
 
 WORKBOOKS = ROOT / "tests" / "reference" / "workbooks"
-KINDS = ("xlsx", "xls", "ods")
+KINDS = ("xlsx", "1904.xlsx", "xls", "ods")
 
 
 @pytest.fixture

@@ -124,6 +124,11 @@ def test_other_columns_settle_a_number(read):
     assert "thousands separator" in read.log
 
 
+def test_bare_numbers_with_either_mark(read):
+    fields = read("x;y;a;b;c\n1;2;1,234;1.234;7\n1;2;0,5;12.5;\n").fields
+    assert_array_equal([fields[name] for name in "abc"], [[1.234, 0.5], [1.234, 12.5], [7, np.nan]])
+
+
 def test_a_workbooks_numbers_are_never_thousands_unless_the_user_says_so():
     def first(cells, mark=""):
         rows = [["x", "y", "z"], *([1.0, 2.0, cell] for cell in cells)]

@@ -53,4 +53,7 @@ for name, rows in SHEETS.items():
             line.addElement(cell)
 new.save(FOLDER / "lab.xlsx")
 old.save(str(FOLDER / "lab.xls"))
+new.epoch = openpyxl.utils.datetime.CALENDAR_MAC_1904
+new["Datos"]["E8"] = "2024/04/02"
+new.save(FOLDER / "lab.1904.xlsx")
 free.save(str(FOLDER / "lab.ods"))
