@@ -1,0 +1,87 @@
+"""The evidence for a structure: criteria within stations, held-out stations, and checks of the residuals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ...arrays import Array
+from ...progress import Progress
+from ...validation.folds import random_folds
+from ...validation.scores import Validation, validate_on_folds
+from .fitted import FittedPanel
+
+FOLDS = 5
+MOST_TESTED_TIMES = 6
+
+
+class WithinRow(NamedTuple):
+    name: str
+    count: int
+    log_likelihood: float
+    aic: float
+    bic: float
+    converged: bool
+
+
+class Difference(NamedTuple):
+    """One model's mean squared error less another's, with a 95% interval."""
+
+    estimate: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """`validations` are by structure, all on the same folds. `reason` says why the structure was chosen."""
+
+    within: Sequence[WithinRow] = ()
+    validations: Mapping[str, Validation] = field(default_factory=dict)
+    reason: str = ""
+
+
+def hold_out_stations(model: FittedPanel, seed: int, progress: Progress) -> Validation:
+    return validate_on_folds(model, random_folds(model.fold_units(), FOLDS, seed), 0.95, progress)
+
+
+def difference(first: Validation, second: Validation, units: Array) -> Difference:
+    """A station's errors go together, so the stations are the units of a t interval."""
+    excess = first.errors**2 - second.errors**2
+    sums = np.bincount(units, excess - excess.mean())
+    error = np.sqrt(sums @ sums * len(sums) / (len(sums) - 1)) / len(excess)
+    estimate, reach = float(excess.mean()), float(stats.t.ppf(0.975, len(sums) - 1) * error)
+    return Difference(estimate, estimate - reach, estimate + reach)
+
+
+class Normality(NamedTuple):
+    statistic: float
+    p_value: float
+    stations: int
+    times: int
+
+
+def multivariate_shapiro(grid: Array) -> Normality | None:
+    """For residuals (stations × times, NaN where missed), on the best-sampled times and the stations with them all.
+
+    The vectors are sphered, the statistic is the mean of their coordinates' W, and Fisher's rule joins the p-values.
+    """
+    times: list[int] = []
+    for time in np.argsort(np.isnan(grid).sum(axis=0), kind="stable").tolist():
+        if len(times) < MOST_TESTED_TIMES and np.isfinite(grid[:, [*times, time]]).all(axis=1).sum() >= 12 + len(times):
+            times.append(time)
+    if not times:
+        return None
+    vectors = grid[np.isfinite(grid[:, times]).all(axis=1)][:5000, times]
+    spreads, axes = np.linalg.eigh(np.atleast_2d(np.cov(vectors.T)))
+    if spreads[0] <= 1e-10 * spreads[-1]:
+        return None
+    statistics, p_values = np.array(
+        [tuple(stats.shapiro(row)) for row in (axes / np.sqrt(spreads)) @ axes.T @ vectors.T]
+    ).T
+    joined = stats.chi2.sf(-2 * np.log(np.maximum(p_values, 1e-300)).sum(), 2 * len(times))
+    return Normality(float(statistics.mean()), float(joined), *vectors.shape)

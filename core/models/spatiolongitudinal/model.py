@@ -1,0 +1,194 @@
+"""What to fit to a monitoring network, and the automatic choices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...blas import single_threaded_blas
+from ...errors import FitError, InputError
+from ...progress import Progress
+from ...samples.numbers import MISSING_WORDS
+from ...samples.predictors import Predictors
+from ...samples.sites import Samples
+from ...text import translate
+from ...validation.scores import Validation
+from ..base import Model
+from .cautions import comment
+from .clock import Clock
+from .evidence import Evidence, WithinRow, difference, hold_out_stations
+from .fitted import FittedPanel
+from .joint_fit import fit_joint
+from .longitudinal import fit_longitudinal
+from .mean import TIME_EFFECTS, Design
+from .panel import Panel, labels_of
+from .spatial import FieldSettings, spatial_obstacle
+from .two_step import fit_two_step
+from .within import WITHIN, obstacle
+
+STRUCTURES = {
+    "joint": lambda: translate("joint space-time"),
+    "two_step": lambda: translate("two-step"),
+    "longitudinal": lambda: translate("longitudinal"),
+}
+FEWEST_STATIONS = 4
+
+
+@dataclass(frozen=True)
+class SpatioLongitudinal(Model):
+    """`structure` is "auto" or a key of `STRUCTURES`, `within` "auto" or a key of `WITHIN`, and `time_effect` one of
+    `TIME_EFFECTS`. With no `station_field`, a location is a station. `time` is the time to map, empty for the mean.
+    `compare` sets a given structure beside its rival on held-out stations, as the automatic choice always does.
+    """
+
+    time_field: str
+    station_field: str | None = None
+    predictors: Predictors = field(default_factory=Predictors)
+    structure: str = "auto"
+    within: str = "auto"
+    time_effect: str = "levels"
+    fields: FieldSettings = field(default_factory=FieldSettings)
+    time: str = ""
+    compare: bool = False
+    seed: int = 1
+
+    def fit(self, samples: Samples, progress: Progress | None = None) -> FittedPanel:
+        progress = progress or Progress()
+        design = self.design(samples, progress)
+        reason = spatial_obstacle(design.panel)
+        if reason and self.structure in ("joint", "two_step"):
+            raise InputError(reason + " " + translate("The longitudinal structure has no such limit."))
+        names = [self.structure]
+        if self.structure == "auto":
+            names = ["longitudinal"] if reason else ["longitudinal", "joint", "two_step"]
+        elif self.compare and not reason:
+            names = ["longitudinal", "joint" if self.structure == "longitudinal" else self.structure]
+        if names != ["longitudinal"]:
+            self.fields.check(design.panel)
+        with single_threaded_blas():
+            model = self._choose(design, names, progress).at_time(self.time)
+        if reason and self.structure == "auto":
+            progress.warn(reason + " " + translate("The longitudinal structure was fitted instead."))
+        comment(model, progress)
+        return model
+
+    def design(self, samples: Samples, progress: Progress) -> Design:
+        """Check the samples and the settings, and arrange the visits."""
+        for value, options in ((self.structure, STRUCTURES), (self.within, WITHIN), (self.time_effect, TIME_EFFECTS)):
+            if value not in options and (value != "auto" or options is TIME_EFFECTS):
+                raise InputError(translate("There is no option named '{name}'.", name=value))
+        for name in (self.time_field, self.station_field):
+            if name in (samples.name, *self.predictors.covariates) or self.time_field == self.station_field:
+                raise InputError(
+                    translate(
+                        "The field '{name}' is given twice. The value, the time, the station and each covariate need "
+                        "their own field.",
+                        name=name,
+                    )
+                )
+        untimed = np.isin(np.char.lower(labels_of(samples, self.time_field)), list(MISSING_WORDS))
+        if untimed.any():
+            samples = samples.take(~untimed)
+            progress.warn(
+                translate(
+                    "Samples left out for having no value in '{name}': {count}.",
+                    name=self.time_field,
+                    count=int(untimed.sum()),
+                )
+            )
+        samples.require(FEWEST_STATIONS)
+        clock = Clock.learn(labels_of(samples, self.time_field), self.time_field, progress)
+        panel = Panel.arrange(samples, clock, self.station_field)
+        panel.locations.require(FEWEST_STATIONS, progress)
+        panel.review(progress)
+        design = Design.learn(panel, self.predictors, self.time_effect, progress)
+        design.require_extendable(clock.read(np.array([self.time.strip()])))
+        if len(panel) < len(design.terms) + 3:
+            raise InputError(
+                translate(
+                    "Too few visits: there are {count}, and this mean needs at least {minimum}.",
+                    count=len(panel),
+                    minimum=len(design.terms) + 3,
+                )
+            )
+        if design.variance <= 1e-20 * design.values.var():
+            raise InputError(translate("The predictors explain the values exactly, so no variation is left to model."))
+        return design
+
+    def _choose(self, design: Design, names: list[str], progress: Progress) -> FittedPanel:
+        """Only the chosen structure's notes reach the log."""
+        estimates, validations, notes, rows = {}, {}, {}, []
+        for index, name in enumerate(names):
+            share = progress.part(index / len(names), (index + 1) / len(names))
+            trial = share if len(names) == 1 else share.quiet()
+            try:
+                if name == "longitudinal":
+                    model, rows = self._fit_longitudinal(design, trial)
+                else:
+                    fit = fit_joint if name == "joint" else fit_two_step
+                    model = FittedPanel.solve(design, fit(design, self.fields, trial), trial)
+                if len(names) == 1:
+                    return replace(model, evidence=Evidence(rows))
+                validations[name] = hold_out_stations(model, self.seed, trial)
+            except (InputError, FitError) as error:
+                if name == ("longitudinal" if self.structure == "auto" else self.structure):
+                    raise
+                progress.inform(
+                    translate(
+                        "The {name} structure was not compared. {cause}", name=STRUCTURES[name](), cause=str(error)
+                    )
+                )
+                continue
+            estimates[name], notes[name] = model.estimate, trial.notes
+            share.advance(1)
+        chosen, reason = self.structure, ""
+        if chosen == "auto":
+            chosen, reason = _verdict(validations, model)
+            progress.inform(reason)
+        for note in notes[chosen]:
+            progress.add(note)
+        return replace(
+            FittedPanel.solve(design, estimates[chosen], progress), evidence=Evidence(rows, validations, reason)
+        )
+
+    def _fit_longitudinal(self, design: Design, progress: Progress) -> tuple[FittedPanel, list[WithinRow]]:
+        """The lowest AIC among the fits that converged; in a tie, the earlier structure."""
+        names = [name for name in WITHIN if obstacle(name, design.panel) is None]
+        names = names if self.within == "auto" else [self.within]
+        estimates, rows = [], []
+        for index, name in enumerate(names):
+            estimates.append(
+                fit_longitudinal(design, name, progress.part(index / len(names), (index + 1) / len(names)))
+            )
+            fit = FittedPanel.solve(design, estimates[-1], progress)
+            rows.append(
+                WithinRow(name, fit.parameter_count, fit.log_likelihood, fit.aic, fit.bic, fit.estimate.converged)
+            )
+        best = min(range(len(rows)), key=lambda index: (not rows[index].converged, rows[index].aic + 1e-3 * index))
+        if len(rows) > 1:
+            progress.inform(
+                translate(
+                    "Of {count} within-station covariances, the one with the lowest AIC is: {name}.",
+                    count=len(rows),
+                    name=WITHIN[names[best]](),
+                )
+            )
+        return FittedPanel.solve(design, estimates[best], progress), rows
+
+
+def _verdict(validations: dict[str, Validation], model: FittedPanel) -> tuple[str, str]:
+    """The least error at held-out stations. The two-step model has many more parameters, so it must win clearly."""
+    chosen = min((name for name in validations if name != "two_step"), key=lambda name: validations[name].rmse)
+    two_step = validations.get("two_step")
+    if two_step is not None and difference(two_step, validations[chosen], model.fold_units()).upper < 0:
+        chosen = "two_step"
+    scores = ", ".join(f"{STRUCTURES[name]()} {item.rmse:.4g}" for name, item in validations.items())
+    reason = translate(
+        "The {name} structure was chosen by its error at held-out stations (RMSE: {scores}).",
+        name=STRUCTURES[chosen](),
+        scores=scores,
+    )
+    if two_step is not None and two_step.rmse < validations[chosen].rmse:
+        reason += " " + translate("The two-step model's lead is within chance, and it has more parameters.")
+    return chosen, reason

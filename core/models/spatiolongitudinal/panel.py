@@ -1,0 +1,197 @@
+"""Samples arranged as visits: one row for each station and time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...arrays import Array, rows_by_value
+from ...errors import InputError
+from ...progress import Progress
+from ...samples.cleaning import read_labels
+from ...samples.locations import Locations, diagonal, find_locations
+from ...samples.sites import Samples, Sites, is_text
+from ...text import translate
+from .clock import Clock
+
+
+class Request(NamedTuple):
+    """Targets as a panel sees them. A station of -1 is a new site, and a time of NaN the period's mean."""
+
+    coordinates: Array
+    stations: Array
+    times: Array
+
+    def take(self, rows: Array | slice) -> Request:
+        return Request(*(column[rows] for column in self))
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Stations are sorted by place and visits by time and station, whatever the order of the samples."""
+
+    samples: Samples
+    clock: Clock
+    station_field: str | None
+    names: Array  # of the stations
+    coordinates: Array  # of the stations
+    station: Array  # of each visit
+    time: Array  # each visit's place in the clock
+    visit: Array  # of each sample
+
+    @classmethod
+    def arrange(cls, samples: Samples, clock: Clock, station_field: str | None) -> Panel:
+        if station_field is None:
+            locations = find_locations(samples.coordinates)
+            names, places, station = (
+                np.arange(1, len(locations) + 1).astype(str),
+                locations.coordinates,
+                locations.index,
+            )
+        else:
+            names, station = np.unique(labels_of(samples, station_field), return_inverse=True)
+            counts = np.bincount(station)
+            middles = np.cumsum(counts) - counts // 2 - 1
+            places = samples.coordinates[np.lexsort([*samples.coordinates.T, station])[middles]]
+            order = np.lexsort(places.T[::-1])
+            names, places, station = names[order], places[order], np.argsort(order)[station]
+        time = clock.index(clock.read(labels_of(samples, clock.name)))
+        if time.min() < 0:
+            raise ValueError("a sample's time is not in the clock")
+        keys, visit = np.unique(time * len(names) + station, return_inverse=True)
+        return cls(samples, clock, station_field, names, places, keys % len(names), keys // len(names), visit)
+
+    def __len__(self) -> int:
+        return len(self.station)
+
+    @cached_property
+    def visit_counts(self) -> Array:
+        return np.bincount(self.station)
+
+    @property
+    def has_revisits(self) -> bool:
+        return len(self) > len(self.names)
+
+    @cached_property
+    def by_time(self) -> list[slice]:
+        """The visits at each time that has any."""
+        return [slice(rows[0], rows[-1] + 1) for rows in rows_by_value(self.time)]
+
+    @cached_property
+    def by_station(self) -> list[Array]:
+        return rows_by_value(self.station)
+
+    @cached_property
+    def locations(self) -> Locations:
+        return find_locations(self.coordinates)
+
+    @cached_property
+    def placed_samples(self) -> Samples:
+        """The samples, each at its station's place."""
+        return replace(self.samples, coordinates=self.coordinates[self.station[self.visit]])
+
+    def average(self, values: Array) -> Array:
+        """From a row a sample to a row a visit."""
+        order, counts = np.argsort(self.visit, kind="stable"), np.bincount(self.visit)
+        return (np.add.reduceat(values[order], np.cumsum(counts) - counts).T / counts).T
+
+    def grid(self, values: Array, empty: float = 0.0) -> Array:
+        """The visits' values (… × visits) as … × stations × times."""
+        grid = np.full((*values.shape[:-1], len(self.names), len(self.clock)), empty)
+        grid[..., self.station, self.time] = values
+        return grid
+
+    def request(self, sites: Sites, default_time: float) -> Request:
+        """A site is a known station if it has that id, or if it has no id and stands on a lone station."""
+        distance, nearest = cKDTree(self.coordinates).query(sites.coordinates)
+        is_lone = self.locations.counts[self.locations.index[nearest]] == 1
+        stations = np.where((distance <= self.locations.tolerance) & is_lone, nearest, -1)
+        if self.station_field is not None and self.station_field in sites.columns:
+            ids = labels_of(sites, self.station_field)
+            known = {name: index for index, name in enumerate(self.names.tolist())}
+            named = np.array([known.get(name, -1) for name in ids.tolist()], int)
+            # A spreadsheet may have dropped the leading zeros.
+            by_place = (ids == "") | (np.char.lstrip(ids, "0") == np.char.lstrip(self.names[nearest], "0"))
+            stations = np.where((named < 0) & by_place, stations, named)
+        times = np.full(len(sites), np.nan)
+        if self.clock.name in sites.columns:
+            times = self.clock.read(labels_of(sites, self.clock.name))
+        coordinates = np.where(stations[:, None] < 0, sites.coordinates, self.coordinates[stations])
+        return Request(coordinates, stations, np.where(np.isnan(times), default_time, times))
+
+    def review(self, progress: Progress) -> None:
+        """Log the design, and name stations that moved and visits that disagree."""
+        self._review_places(progress)
+        progress.inform(
+            translate(
+                "Stations: {stations}. Times: {times}, from {first} to {last}. Visits made: {visits} of {possible}.",
+                stations=len(self.names),
+                times=len(self.clock),
+                first=self.clock.labels[0],
+                last=self.clock.labels[-1],
+                visits=len(self),
+                possible=len(self.names) * len(self.clock),
+            )
+        )
+        values = self.samples.values
+        if len(values) > len(self):
+            progress.inform(
+                translate(
+                    "Rows that repeat a station and time, averaged into one visit: {count}.",
+                    count=len(values) - len(self),
+                )
+            )
+        conflicts = np.unique(self.visit[np.abs(values - self.average(values)[self.visit]) > 1e-9 * np.ptp(values)])
+        if len(conflicts):
+            examples = [
+                f"{self.names[self.station[row]]} ({self.clock.labels[self.time[row]]})" for row in conflicts[:5]
+            ]
+            progress.warn(
+                translate(
+                    "Visits with different values for the same station and time: {count}, such as {examples}. Their "
+                    "mean is used; check that they are replicates.",
+                    count=len(conflicts),
+                    examples=", ".join(examples),
+                )
+            )
+        if len(self.clock) > 1 and not self.has_revisits:
+            progress.warn(
+                translate("No station was visited twice. If the coordinates vary between visits, give a station field.")
+            )
+
+    def _review_places(self, progress: Progress) -> None:
+        shifts = np.hypot(*(self.samples.coordinates - self.placed_samples.coordinates).T)
+        station = self.station[self.visit]
+        moved = np.unique(station[shifts > self.locations.tolerance])
+        if not len(moved):
+            return
+        words = {
+            "name": str(self.names[station[shifts.argmax()]]),
+            "distance": float(shifts.max()),
+            "unit": self.samples.frame.unit_label,
+        }
+        if shifts.max() > 0.5 * diagonal(self.coordinates) / np.sqrt(len(self.names)):
+            raise InputError(
+                translate(
+                    "The station '{name}' is at places {distance} {unit} apart. Correct its coordinates, or give each "
+                    "place its own id.",
+                    **words,
+                )
+            )
+        progress.warn(
+            translate(
+                "Stations whose coordinates vary, each kept at one of its places: {count}. '{name}' varies most, by "
+                "{distance} {unit}.",
+                count=len(moved),
+                **words,
+            )
+        )
+
+
+def labels_of(sites: Sites, name: str) -> Array:
+    column = sites.column(name)
+    return column.astype(str) if is_text(column) else read_labels(column.tolist())

@@ -1,0 +1,200 @@
+"""Militino's two steps: a variogram for each time, and then the station effect by REML."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from ...arrays import Array
+from ...covariance.empirical import DEFAULT_LAGS, Lags, default_cutoff, empirical_variogram
+from ...covariance.fitting import VariogramSettings, fit_variogram
+from ...covariance.least_squares import fit_lags
+from ...covariance.search import Held, Search
+from ...covariance.variogram import Variogram, correction_matrix
+from ...errors import InputError
+from ...files import State
+from ...linear import add_to_diagonal
+from ...progress import Progress
+from ...samples.locations import diagonal
+from ...samples.sites import Samples
+from ...text import translate
+from .clock import Clock
+from .filtering import Filter
+from .mean import Design
+from .panel import Panel, Request
+from .reml import Covariance, Estimate, Regression
+from .spatial import FieldSettings, condition_in_blocks, variance_among
+
+FEWEST_FOR_OWN_VARIOGRAM = 20
+FEWEST_CLASSES = 5
+LEAST_NUGGET = 1e-3  # in sills
+
+
+@dataclass(frozen=True, eq=False)
+class TwoStep(Covariance):
+    """`variograms` are step one's: one for each sampled time, then the pooled one, which serves any other time."""
+
+    structure: ClassVar[str] = "two_step"
+
+    station: float
+    variograms: tuple[Variogram, ...]
+
+    def nugget(self, time: int) -> float:
+        """Step one's nugget holds the station variance, which must not count twice."""
+        variogram = self.variograms[time]
+        return max(variogram.nugget - self.station, LEAST_NUGGET * variogram.sill)
+
+    def solver(self, panel: Panel, progress: Progress) -> Filter:
+        def noise(rows: slice) -> Array:
+            time = panel.time[rows.start]
+            field = self.variograms[time].covariance_among(panel.coordinates[panel.station[rows]])
+            return add_to_diagonal(field, self.nugget(time))
+
+        return Filter(panel, self.station * np.eye(len(panel.names)), noise, progress)
+
+    def condition(self, regression: Regression, request: Request) -> tuple[Array, Array]:
+        clock = regression.design.panel.clock
+        sills = np.array([item.partial_sill + self.nugget(time) for time, item in enumerate(self.variograms)])
+        own = np.where(np.isnan(request.times), sills[:-1].mean() / len(clock), sills[clock.index(request.times)])
+        products, explained = condition_in_blocks(regression, request, self._blocks)
+        return products, self.station + own - explained
+
+    def _blocks(self, panel: Panel, request: Request) -> Iterator[Array]:
+        weights = panel.clock.weights(request.times)
+        for rows in panel.by_time:
+            stations, time = panel.station[rows], panel.time[rows.start]
+            block = (stations[:, None] == request.stations) * (self.station + self.nugget(time) * weights[time])
+            now = np.flatnonzero(weights[time])
+            if len(now):
+                field = self.variograms[time].covariance(panel.coordinates[stations], request.coordinates[now])
+                block[:, now] += field * weights[time, now]
+            yield block
+
+    def station_variance(self, clock: Clock) -> float:
+        return self.station
+
+    def numbers(self, clock: Clock) -> dict[str, float]:
+        numbers, shared = {"station_variance": self.station}, {}
+        for time, label in enumerate(clock.labels):
+            shared = self.variograms[time].numbers() | {"nugget": self.nugget(time)}
+            own = ("nugget", "partial_sill", "range", "practical_range")
+            numbers |= {f"{label}:{name}": shared.pop(name) for name in own}
+        return numbers | shared
+
+    def components(self, panel: Panel) -> dict[str, float]:
+        times = range(len(panel.clock))
+        field = np.mean([variance_among(self.variograms[time].structures[0], panel.coordinates) for time in times])
+        nugget = np.mean([self.nugget(time) for time in times])
+        return {
+            translate("Station effect"): self.station,
+            translate("Spatial field that changes in time"): float(field),
+            translate("Nugget"): float(nugget),
+        }
+
+    def variogram(self, clock: Clock, time: int) -> Variogram:
+        return replace(self.variograms[time], nugget=self.station + self.nugget(time))
+
+    def label(self) -> str:
+        return translate("Militino's two-step mixed model ({family})", family=self.variograms[0].label())
+
+    def state(self) -> State:
+        return {"station": self.station, "variograms": [item.state() for item in self.variograms]}
+
+    @classmethod
+    def from_state(cls, state: State, clock: Clock) -> TwoStep:
+        result = cls(float(state["station"]), tuple(map(Variogram.from_state, state["variograms"])))
+        if len(result.variograms) != len(clock) + 1 or not 0 <= result.station < np.inf:
+            raise ValueError("two-step covariance")
+        return result
+
+
+def lags_by_time(panel: Panel, residuals: Array, angle: float, ratio: float, progress: Progress) -> dict[int, Lags]:
+    """Each time's empirical variogram after correcting for anisotropy, and under -1 that of all times pooled."""
+    places = (panel.coordinates - panel.coordinates[0]) @ correction_matrix(angle, ratio)
+    cutoff = default_cutoff(panel.coordinates) / np.sqrt(ratio)
+    lags = {
+        int(panel.time[rows.start]): empirical_variogram(
+            places[panel.station[rows]], residuals[rows], cutoff, progress=progress.quiet()
+        )
+        for rows in panel.by_time
+        if rows.stop - rows.start > 1
+    }
+    return lags | {-1: _pool(list(lags.values()), cutoff)}
+
+
+def _pool(parts: Sequence[Lags], cutoff: float) -> Lags:
+    sums = np.zeros((DEFAULT_LAGS, 5))
+    for part in parts:
+        classes = np.clip(np.ceil(part.distance / cutoff * DEFAULT_LAGS - 1e-9).astype(int) - 1, 0, DEFAULT_LAGS - 1)
+        columns = [np.ones(len(classes)), part.distance, part.gamma, part.covariance, part.correlation]
+        np.add.at(sums, classes, np.column_stack(columns) * part.pairs[:, None])
+    sums = sums[sums[:, 0] > 0]
+    _, distance, gamma, covariance, correlation = (sums / sums[:, :1]).T
+    return Lags(distance, gamma, sums[:, 0].astype(int), covariance, correlation)
+
+
+def fit_two_step(design: Design, settings: FieldSettings, progress: Progress) -> Estimate:
+    if settings.family == "auto":
+        settings = replace(settings, family="powered_exponential", shape=settings.shape or 0.5)
+    panel = design.panel
+    variograms, count, converged = _step_one(design, settings, progress.part(0, 0.6))
+    progress.advance(0.6)
+    if not panel.has_revisits:
+        return Estimate(TwoStep(0.0, variograms), count, converged)
+
+    def deviance(share: float) -> float:
+        return Regression(design, TwoStep(share * design.variance, variograms).solver(panel, progress)).deviance
+
+    best = minimize_scalar(deviance, bounds=(0, 2), method="bounded", options={"xatol": 1e-4})
+    return Estimate(TwoStep(float(best.x) * design.variance, variograms), count + 1, converged and bool(best.success))
+
+
+def _step_one(design: Design, settings: FieldSettings, progress: Progress) -> tuple[tuple[Variogram, ...], int, bool]:
+    """The variograms, their number of parameters, and whether all converged. The times share one shape."""
+    panel = design.panel
+    angle, ratio = _anisotropy(design, settings, progress)
+    lags = lags_by_time(panel, design.residuals, angle, ratio, progress)
+    if np.sum(lags[-1].distance > 0) < FEWEST_CLASSES:
+        raise InputError(
+            translate("Too few stations share a time for the two-step model's variograms. Choose the joint structure.")
+        )
+    diameter = diagonal(panel.coordinates) / np.sqrt(ratio)
+    search = Search((settings.family,), design.variance, diameter, Held(shape=settings.shape))
+    fits = {-1: fit_lags(lags[-1], search, "wls")}
+    own_search = replace(search, held=Held(shape=fits[-1][0].structures[0].shape))
+    for time, count in enumerate(np.bincount(panel.time)):
+        progress.advance(time / len(panel.clock))
+        if count >= FEWEST_FOR_OWN_VARIOGRAM and np.sum(lags[time].distance * lags[time].gamma > 0) >= FEWEST_CLASSES:
+            fits[time] = fit_lags(lags[time], own_search, "wls")
+    pooled = [label for time, label in enumerate(panel.clock.labels) if time not in fits]
+    if pooled:
+        progress.inform(
+            translate(
+                "Times with too few stations for their own variogram, which take the pooled one: {count} ({times}).",
+                count=len(pooled),
+                times=", ".join(pooled[:12] + ["…"] * (len(pooled) > 12)),
+            )
+        )
+    variograms = tuple(
+        Variogram(item.nugget, (replace(item.structures[0], angle=angle, ratio=ratio),))
+        for item, _ in (fits.get(time, fits[-1]) for time in range(len(panel.clock) + 1))
+    )
+    sought = settings.seeks_anisotropy * [settings.angle, settings.ratio].count(None)
+    count = 3 * (len(fits) - 1 + bool(pooled)) + len(search.limits) - 3 + sought
+    return variograms, count, all(converged for _, converged in fits.values())
+
+
+def _anisotropy(design: Design, settings: FieldSettings, progress: Progress) -> tuple[float, float]:
+    """One angle and ratio for all times, by REML from the stations' mean residuals."""
+    if not settings.seeks_anisotropy:
+        return (settings.angle or 0.0) % 180, settings.ratio or 1.0
+    panel = design.panel
+    means = Samples(panel.coordinates, np.bincount(panel.station, design.residuals) / panel.visit_counts)
+    fit = fit_variogram(
+        means, VariogramSettings(settings.family, "reml", settings.held, True), progress=progress.quiet()
+    )
+    return fit.variogram.structures[0].angle, fit.variogram.structures[0].ratio
