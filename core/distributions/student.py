@@ -44,7 +44,8 @@ class Student(Distribution):
 
 
 def student_quantile(freedom: Array, probability: float | Array) -> Array:
-    """The inversion is slow, so it is done once where all targets share it."""
-    if np.ndim(probability) == 0 and len(freedom) and np.ptp(freedom) == 0:
-        return np.full(len(freedom), stdtrit(freedom[0], probability))
-    return stdtrit(freedom, probability)
+    """The inversion is slow, so it is done once for targets that share it."""
+    if np.ndim(probability):
+        return stdtrit(freedom, probability)
+    distinct, index = np.unique(freedom, return_inverse=True)
+    return stdtrit(distinct, probability)[index]

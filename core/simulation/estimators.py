@@ -18,7 +18,9 @@ from ..models.regression.smooths import equal_groups, place_surface
 
 MODELS = ("GLM", "GLMM", "GAM", "GAMM")
 SURFACE_SIZE = 30
-_RATIOS = np.append(0, np.exp(np.arange(-7, 9.1, 0.5)))  # to the ratio that shrinks a typical direction by half
+# Variance ratios, in units of the one that shrinks a typical direction by half.
+_SMOOTH_RATIOS = np.append(0, np.exp(np.arange(-9, 7.1, 0.25)))
+_GROUP_RATIOS = np.append(0, np.exp(np.arange(-4, 6.1, 0.5)))
 _PAIRS = np.triu_indices(3)
 
 
@@ -41,10 +43,8 @@ class Estimators:
         blocks = [block / np.median(np.linalg.svd(block, compute_uv=False)) for block in blocks]
         self.basis = orth(np.hstack(blocks), rcond=1e-10)
         smooth, grouped = (part @ part.T for part in (self.basis.T @ block for block in blocks))
-        smooth_ratios, group_ratios = (
-            _RATIOS if any(model in wanted for model in models) else _RATIOS[:1]
-            for wanted in (MODELS[2:], MODELS[1::2])
-        )
+        smooth_ratios = _SMOOTH_RATIOS if {"GAM", "GAMM"} & set(models) else np.zeros(1)
+        group_ratios = _GROUP_RATIOS if {"GLMM", "GAMM"} & set(models) else np.zeros(1)
         self.grid = []
         for ratio in group_ratios:
             white = whitener(np.eye(len(grouped)) + ratio * grouped)

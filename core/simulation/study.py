@@ -21,7 +21,7 @@ from .estimators import MODELS, Estimators
 from .treatments import DISTRIBUTIONS, ERRORS, LEVELS, SLOPES, Process, Treatment, choose_sites
 
 MOST_REPLICATES = 10_000
-_BATCH = 100
+_BATCH = 250
 
 
 @dataclass(frozen=True, eq=False)

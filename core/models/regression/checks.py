@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import chdtrc
 
+from ...arrays import Array
 from ...errors import InputError
 from ...progress import Progress
 from ...samples.sites import Samples
-from ...text import translate
+from ...text import format_share, translate
 from ...weights.moran import MoranTest
 from .families import Family
 from .part import Part
@@ -143,5 +144,22 @@ def remark_on_residuals(moran: MoranTest, has_field: bool, progress: Progress) -
                 "The residuals are clustered in space (Moran's I {statistic}), so the map misses local detail and the "
                 "coefficients look surer than they are. Add the spatial field.",
                 statistic=round(moran.statistic, 3),
+            )
+        )
+
+
+def remark_on_reach(part: Part, places: Array, progress: Progress) -> None:
+    """`places` are spread evenly over the map."""
+    if part.footprint is None or not len(places):
+        return
+    share = float(np.mean(part.footprint.trust(places) < 1))
+    if share > 0.02:
+        progress.warn(
+            translate(
+                "{share} of the map is farther than {distance} {unit} from the samples. There the smooth is a guess "
+                "that fades to the average. Give a study area that follows the samples, or use the spatial field.",
+                share=format_share(share),
+                distance=part.footprint.radius,
+                unit=part.samples.frame.unit_label,
             )
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -50,6 +51,13 @@ class Design:
             variables = smooth.variables(sites)
             columns.append(_without_straight(smooth.evaluate(variables), variables - centre, straight))
         return np.hstack(columns)
+
+    @cached_property
+    def is_spatial(self) -> Array:
+        """Which columns belong to the trend or to a smooth of the coordinates."""
+        trend, kept = self.terms.predictors.trend, self.terms.kept
+        bends = [np.full(block.stop - block.start, one.is_spatial) for block, one in zip(self.blocks, self.smooths)]
+        return np.concatenate([(kept > 0) & (kept <= trend * (trend + 3) // 2), *bends])
 
     def groups(self, sites: Sites) -> Array:
         """Each site's place in `levels`; −1 where its group is not given or had no samples."""

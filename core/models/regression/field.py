@@ -19,7 +19,7 @@ from ...latent.likelihood import Likelihood
 from ...latent.model import LatentModel
 from ...latent.posterior import Posterior
 from ...progress import Progress
-from ...samples.sites import Samples, Sites
+from ...samples.sites import Samples
 from ..base import Parameter
 from .design import Design
 from .families import Family
@@ -52,7 +52,9 @@ class FamilyLikelihood(Likelihood):
         return self.family.derivatives(values, self.family.mean(predictor)).score / dispersion
 
     def weight(self, values: Array, predictor: Array, dispersion: float) -> Array:
-        return 1 / self.family.noise(self.family.mean(predictor), dispersion)
+        """At an outlier Fisher's weight is far below the curvature, and its step would overshoot for good."""
+        derivatives = self.family.derivatives(values, self.family.mean(predictor))
+        return np.maximum(derivatives.expected, derivatives.observed) / dispersion
 
     def start(self, values: Array) -> tuple[Array, float]:
         near = (np.maximum(values, -np.inf if self.family.is_linear else 0) + self.average) / 2
@@ -65,9 +67,8 @@ class FieldPart(Part):
 
     posterior: Posterior
 
-    def linear(self, sites: Sites, groups: Array) -> tuple[Array, Array, Array]:
-        matrix = _with_groups(self.design.matrix(sites), groups, len(self.design.levels))
-        predictor = self.posterior.predict(sites.coordinates, matrix)
+    def combine(self, matrix: Array, groups: Array, coordinates: Array) -> tuple[Array, Array, Array]:
+        predictor = self.posterior.predict(coordinates, _with_groups(matrix, groups, len(self.design.levels)))
         return predictor.centre, predictor.deviation**2, predictor.deviation**2
 
     def variance_parameters(self, level: float) -> list[Parameter]:
@@ -92,11 +93,11 @@ def fit_field_part(samples: Samples, design: Design, problem: Problem, progress:
             position = model.position(posterior.typical())
             centre = approximate(model, position, stand_ins_at_mode(model, position, progress), progress)[0]
             better, gain = _better_penalties(problem, centre, penalties, first)
-            if gain < 0.05 or turn == turns - 1:
+            if gain < 0.2 or turn == turns - 1:
                 break
             penalties = better
     aic = _aic(problem, model, centre)
-    return field_part(samples, design, problem, penalties, posterior, aic, gain < 0.5)
+    return field_part(samples, design, problem, penalties, posterior, aic, gain < 1)
 
 
 def refit_field_part(
@@ -110,7 +111,10 @@ def refit_field_part(
         np.diag(problem.precision(penalties)),
         NeighbourField(samples.coordinates),
     )
-    return field_part(samples, design, problem, penalties, fit_laplace(model, progress, held.posterior), np.nan, True)
+    posterior = fit_laplace(model, progress, held.posterior)
+    if held.posterior.converged and not posterior.converged:
+        posterior = fit_laplace(model, progress)
+    return field_part(samples, design, problem, penalties, posterior, np.nan, True)
 
 
 def field_part(

@@ -177,17 +177,16 @@ class Mixture(Distribution):
         return total
 
     def _integration_rule(self, start: Array, end: Array) -> tuple[Array, Array]:
-        """Places and weights, a row a node. A short run of whole numbers is summed exactly."""
-        count = 1 if self.family.name == "binomial" else 20
-        nodes, weights = (column[:, None] for column in np.polynomial.legendre.leggauss(count))
-        power = 1 if self.family.name == "normal" else 4
+        """Places and weights, a row a node. Whole numbers go in runs that lengthen; up to 32 are summed exactly."""
+        if self.family.is_discrete:
+            steps = np.arange(min(np.max(end - start, initial=0), 32) + 1)[:, None]
+            edges = np.minimum(start + np.maximum(steps, np.round((end - start) * (steps / 32) ** 2)), end)
+            return (edges[:-1] + edges[1:] - steps[1:] % 2) // 2, np.diff(edges, axis=0)
+        nodes, weights = (column[:, None] for column in np.polynomial.legendre.leggauss(20))
+        power = 4 if self.family.is_positive else 1
         first, last = start ** (1 / power), end ** (1 / power)
         roots = first + (last - first) * (nodes + 1) / 2
-        places, weights = roots**power, weights * (last - first) / 2 * power * roots ** (power - 1)
-        if not self.family.is_discrete:
-            return places, weights
-        whole, short = start + np.arange(count)[:, None], end - start <= count
-        return np.where(short, whole, places), np.where(short, whole < end, weights)
+        return roots**power, weights * (last - first) / 2 * power * roots ** (power - 1)
 
 
 @cache

@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...distributions.base import Distribution
+from ...errors import InputError
 from ...files import State
 from ...progress import Progress
 from ...reports.page import Section
@@ -138,7 +139,13 @@ class FittedRegression(FittedModel):
 
     def refit(self, samples: Samples, progress: Progress) -> FittedRegression:
         amounts, presences = _split(samples, self.main.family, self.shift)
-        amounts.require(3)
+        if len(amounts) <= len(self.main.design.terms) or np.ptp(amounts.values) == 0:
+            raise InputError(
+                translate(
+                    "A fold of the cross-validation leaves too few different values to fit. Use more folds, or 0 to "
+                    "skip it."
+                )
+            )
         presence = None
         if self.presence is not None and presences is not None:
             presence = refit_part(self.presence, presences, progress)

@@ -18,6 +18,7 @@ from ...samples.sites import Samples, Sites
 from ..base import Parameter
 from .design import Design
 from .families import Family
+from .footprint import OVERSHOOT, Footprint
 from .mixture import Mixture, Noise
 
 
@@ -45,8 +46,43 @@ class Part(ABC):
     estimates: Estimates
 
     @abstractmethod
-    def linear(self, sites: Sites, groups: Array) -> tuple[Array, Array, Array]:
+    def combine(self, matrix: Array, groups: Array, coordinates: Array) -> tuple[Array, Array, Array]:
         """The predictor, the variance of its error, and how much of that is real variation."""
+
+    def linear(self, sites: Sites, groups: Array) -> tuple[Array, Array, Array]:
+        """As `combine`, with no allowance for what the samples did not see."""
+        return self.combine(self.design.matrix(sites), groups, sites.coordinates)
+
+    @cached_property
+    def footprint(self) -> Footprint | None:
+        is_spatial = any(smooth.is_spatial for smooth in self.design.smooths)
+        return Footprint.around(self.samples.coordinates) if is_spatial else None
+
+    @cached_property
+    def _spatial_coefficients(self) -> Array:
+        """Zero for the columns that are not of the coordinates."""
+        width = len(self.estimates.covariance)
+        return self.estimates.coefficients[:width] * self.design.is_spatial
+
+    @cached_property
+    def _spatial_effects(self) -> tuple[float, float, float]:
+        """The least and greatest that the smooth of the coordinates may be, and its variance over the samples."""
+        pieces = (self.samples.take(rows) for rows in slices(len(self.samples), 8192))
+        effects = np.concatenate([self.design.matrix(piece) @ self._spatial_coefficients for piece in pieces])
+        margin = OVERSHOOT * np.ptp(effects)
+        return float(effects.min() - margin), float(effects.max() + margin), float(effects.var())
+
+    def _fade(self, matrix: Array, coordinates: Array) -> Array | float:
+        """Shrink the spatial columns where they extrapolate, in place; returns the variance that takes their place."""
+        if self.footprint is None:
+            return 0.0
+        low, high, variance = self._spatial_effects
+        effects, trust = matrix @ self._spatial_coefficients, self.footprint.trust(coordinates)
+        beyond = (effects < low) | (effects > high)
+        trust[beyond] *= np.clip(effects[beyond], low, high) / effects[beyond]
+        rows = np.flatnonzero(trust < 1)
+        matrix[rows] *= np.where(self.design.is_spatial, trust[rows, None], 1.0)
+        return (1 - trust**2) * variance
 
     def state(self) -> State:
         return {
@@ -77,15 +113,19 @@ class Part(ABC):
 
     def predict(self, sites: Sites, present: Array | None = None, shift: float = 0.0) -> Distribution:
         estimates, terms, groups = self.estimates, self.design.terms, self.design.groups(sites)
-        centre, variance, spread = self.linear(sites, groups)
+        matrix = self.design.matrix(sites)
+        faded = self._fade(matrix, sites.coordinates)
+        centre, variance, spread = self.combine(matrix, groups, sites.coordinates)
         new_group = (groups < 0) * estimates.group_variance
-        unseen = new_group + terms.unseen_variance(sites, estimates.coefficients[: len(terms)])
+        unseen = faded + new_group + terms.unseen_variance(sites, estimates.coefficients[: len(terms)])
         variance, spread = variance + unseen, spread + unseen
         freedom = np.full(len(sites), estimates.residual_freedom)
         if new_group.any():  # Satterthwaite: a few groups say little about the variance between them
             share = new_group / (variance + self.family.noise(self.noise.mean(centre), estimates.dispersion))
             between = max(len(self.design.levels) - 1, 3)
-            freedom = np.minimum(1 / ((1 - share) ** 2 / freedom + share**2 / between), freedom)
+            pooled = 1 / ((1 - share) ** 2 / freedom + share**2 / between)
+            # In steps of 0.4%, so that many sites share each slow quantile.
+            freedom = np.where(groups < 0, np.minimum(np.exp(np.round(256 * np.log(pooled)) / 256), freedom), freedom)
         if self.family.is_linear:
             return Student(centre - shift, np.sqrt(variance + estimates.dispersion), freedom)
         columns = (centre, variance, spread, freedom, np.ones(len(sites)) if present is None else present)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ...samples.sites import Samples, Sites
+from ...samples.sites import Samples
 from .design import Design
 from .part import Estimates, Part
 from .penalised import Curvature, Mode, Problem
@@ -18,11 +18,10 @@ class PlainPart(Part):
     curvature: Curvature
     scale: float  # of the coefficients' covariance
 
-    def linear(self, sites: Sites, groups: Array) -> tuple[Array, Array, Array]:
-        matrix = self.design.matrix(sites)
+    def combine(self, matrix: Array, groups: Array, coordinates: Array) -> tuple[Array, Array, Array]:
         dense, effects = np.split(self.estimates.coefficients, [matrix.shape[1]])
         centre = matrix @ dense + np.append(effects, 0.0)[groups]
-        return centre, self.scale * self.curvature.variances(matrix, groups), np.zeros(len(sites))
+        return centre, self.scale * self.curvature.variances(matrix, groups), np.zeros(len(matrix))
 
 
 def plain_part(

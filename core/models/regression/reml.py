@@ -57,7 +57,10 @@ def choose_penalties(problem: Problem, progress: Progress) -> tuple[Array, Mode,
         for halving in range(10):
             logs = np.clip(best.logs + step / 2**halving, start - _REACH, start + _REACH)
             guess = best.mode.coefficients + np.clip(logs - best.logs, -1, 1) @ drift
-            trial = _try(problem, logs, guess, progress)
+            try:
+                trial = _try(problem, logs, guess, progress)
+            except np.linalg.LinAlgError:
+                continue
             if trial.value < best.value:
                 moved, before, best = logs - best.logs, gradient, trial
                 break

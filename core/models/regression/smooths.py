@@ -38,6 +38,10 @@ class Smooth(ABC):
     def size(self) -> int:
         """The dimension of the basis, with the constant and the straight part: mgcv's `k`."""
 
+    @property
+    def is_spatial(self) -> bool:
+        return True
+
     @abstractmethod
     def variables(self, sites: Sites) -> Array:
         """What it is a function of, a column each."""
@@ -67,6 +71,10 @@ class Curve(Smooth):
     @property
     def size(self) -> int:
         return len(self.knots)
+
+    @property
+    def is_spatial(self) -> bool:
+        return not isinstance(self.source, str)
 
     def variables(self, sites: Sites) -> Array:
         return (sites.column(self.source) if isinstance(self.source, str) else sites.coordinates[:, self.source])[
