@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtr
 
@@ -37,7 +39,7 @@ def panel_findings(model: FittedPanel) -> list[str]:
 
 
 def panel_sections(model: FittedPanel, progress: Progress) -> list[Section]:
-    sections = [
+    sections: list[tuple[str, Callable[[], list[Block]]]] = [
         (translate("The network over time"), lambda: [data_picture(model)]),
         (translate("Choice of model"), lambda: _choice(model)),
         (translate("Variograms by time"), lambda: variogram_picture(model, progress)),
@@ -45,7 +47,7 @@ def panel_sections(model: FittedPanel, progress: Progress) -> list[Section]:
         (translate("Variance components"), lambda: [_components(model)]),
         (translate("Residual checks"), lambda: _residual_checks(model)),
     ]
-    made = []
+    made: list[Section] = []
     for title, blocks in sections:
         progress.advance(len(made) / len(sections))
         made.append(Section(title, blocks()))
@@ -93,7 +95,7 @@ def _choice(model: FittedPanel) -> list[Block]:
         best = min(evidence.within, key=lambda row: (not row.converged, round(row.aic, 2)))
         headers = [translate("Within-station covariance"), translate("Parameters"), translate("Log-likelihood")]
         criteria = [
-            (WITHIN[row.name](), row.count, f"{row.log_likelihood:.2f}", f"{row.aic:.1f}", f"{row.bic:.1f}")
+            (WITHIN[row.name](), row.parameters, f"{row.log_likelihood:.2f}", f"{row.aic:.1f}", f"{row.bic:.1f}")
             for row in evidence.within
         ]
         caption = translate("Longitudinal models by REML. Lower AIC and BIC are better.")
@@ -138,7 +140,7 @@ def _residual_checks(model: FittedPanel) -> list[Block]:
     if test is not None:
         blocks.append(
             translate(
-                "Multivariate Shapiro-Wilk test, on {stations} stations at {times} times: W = {statistic}, p-value {p}.",
+                "Multivariate Shapiro-Wilk test ({stations} stations, {times} times): W = {statistic}, p-value {p}.",
                 stations=test.stations,
                 times=test.times,
                 statistic=test.statistic,

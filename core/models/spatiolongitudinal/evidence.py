@@ -21,7 +21,7 @@ MOST_TESTED_TIMES = 6
 
 class WithinRow(NamedTuple):
     name: str
-    count: int
+    parameters: int
     log_likelihood: float
     aic: float
     bic: float

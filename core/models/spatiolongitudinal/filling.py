@@ -29,7 +29,13 @@ def filled_visits(model: FittedPanel, level: float, limit: Limit | None, progres
     station, time = np.divmod(np.arange(len(measured)), len(panel.clock))
     labels = np.array(panel.clock.labels)[time]
     passed = np.nan if limit is None else limit.is_passed(measured)
-    values = {"pred": measured, "sd": 0.0, "lower": measured, "upper": measured, "p_exceed": passed}
+    values: dict[str, Array | float] = {
+        "pred": measured,
+        "sd": 0.0,
+        "lower": measured,
+        "upper": measured,
+        "p_exceed": passed,
+    }
     columns = {name: np.where(np.isnan(measured), np.nan, value) for name, value in values.items()}
     missed = np.flatnonzero(np.isnan(measured))
     varying = design.varying_covariates()

@@ -112,7 +112,8 @@ class Filter(Solver):
         noise = decay = overlap = 0.0
         for index, (_, stations, link, root, gain) in reversed(list(enumerate(self.steps))):
             progress.check()
-            weights, precision = root.T @ gain, root.T @ root
+            weights: Array = root.T @ gain
+            precision: Array = root.T @ root
             overlap += weights[np.arange(len(stations)), size + stations].sum()
             change = np.zeros((size, self.width))
             if index < len(self._updated):
@@ -126,7 +127,7 @@ class Filter(Solver):
             for half in (slice(size), slice(size, None)):
                 adjoint[half] -= change
                 adjoint[:, half] -= change_across
-            fresh = float(np.einsum("ij,ij->", adjoint[size:, size:], self.changing))
+            fresh = float(np.vdot(adjoint[size:, size:], np.asarray(self.changing)))
             changing += (1 - link**2) * adjoint[size:, size:]
             decay += 2 * (overlap - fresh) * np.log(link) if link else 0.0
             overlap -= (1 - link**2) * fresh

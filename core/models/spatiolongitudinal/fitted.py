@@ -129,7 +129,9 @@ class FittedPanel(FittedModel):
         variance, count = self.estimate.covariance.station_variance(panel.clock), len(panel.names)
         sums = np.column_stack([np.bincount(panel.station, column) for column in regression.solved.T])
         if self.structure == "longitudinal":  # independent stations can share one column
-            precisions = np.bincount(panel.station, regression.solver.whiten(np.ones((len(panel), 1)))[:, 0] ** 2)
+            precisions: Array = np.bincount(
+                panel.station, regression.solver.whiten(np.ones((len(panel), 1)))[:, 0] ** 2
+            )
         else:
             precisions = np.empty(count)
             for part in slices(count, 128):

@@ -72,7 +72,7 @@ class JointSearch:
         for index, (name, nudge) in enumerate(zip(self.names, _NUDGE * np.eye(len(point)))):
             self.progress.check()
             if name == "nugget":
-                slopes[index], images[index] = joint.nugget * (by_noise - weights @ weights), joint.nugget * weights
+                slopes[index], images[index] = joint.nugget * (by_noise - np.sum(spent**2)), joint.nugget * weights
             elif name == "station":
                 slopes[index], images[index] = joint.station * by_lasting.trace(), joint.station * totals[panel.station]
             elif name == "decay":

@@ -118,7 +118,8 @@ class SpatioLongitudinal(Model):
 
     def _choose(self, design: Design, names: list[str], progress: Progress) -> FittedPanel:
         """Only the chosen structure's notes reach the log."""
-        estimates, validations, notes, rows = {}, {}, {}, []
+        estimates, validations, notes = {}, {}, {}
+        rows: list[WithinRow] = []
         for index, name in enumerate(names):
             share = progress.part(index / len(names), (index + 1) / len(names))
             trial = share if len(names) == 1 else share.quiet()

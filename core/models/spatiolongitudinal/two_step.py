@@ -11,7 +11,6 @@ from scipy.optimize import minimize_scalar
 
 from ...arrays import Array
 from ...covariance.empirical import DEFAULT_LAGS, Lags, default_cutoff, empirical_variogram
-from ...covariance.fitting import VariogramSettings, fit_variogram
 from ...covariance.least_squares import fit_lags
 from ...covariance.search import Held, Search
 from ...covariance.variogram import Variogram, correction_matrix
@@ -20,10 +19,10 @@ from ...files import State
 from ...linear import add_to_diagonal
 from ...progress import Progress
 from ...samples.locations import diagonal
-from ...samples.sites import Samples
 from ...text import translate
 from .clock import Clock
 from .filtering import Filter
+from .joint_fit import fit_joint
 from .mean import Design
 from .panel import Panel, Request
 from .reml import Covariance, Estimate, Regression
@@ -189,12 +188,8 @@ def _step_one(design: Design, settings: FieldSettings, progress: Progress) -> tu
 
 
 def _anisotropy(design: Design, settings: FieldSettings, progress: Progress) -> tuple[float, float]:
-    """One angle and ratio for all times, by REML from the stations' mean residuals."""
+    """One angle and ratio for all times, from the joint model: those of a single time are too uncertain."""
     if not settings.seeks_anisotropy:
         return (settings.angle or 0.0) % 180, settings.ratio or 1.0
-    panel = design.panel
-    means = Samples(panel.coordinates, np.bincount(panel.station, design.residuals) / panel.visit_counts)
-    fit = fit_variogram(
-        means, VariogramSettings(settings.family, "reml", settings.held, True), progress=progress.quiet()
-    )
-    return fit.variogram.structures[0].angle, fit.variogram.structures[0].ratio
+    field = fit_joint(design, settings, progress.quiet()).covariance.variogram(design.panel.clock, 0).structures[0]
+    return field.angle, field.ratio

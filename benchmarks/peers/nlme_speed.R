@@ -1,0 +1,17 @@
+# Times nlme's REML fit of each within-station covariance. Argument: a CSV of the Colorado panel.
+suppressMessages(library(nlme))
+panel <- read.csv(commandArgs(TRUE)[1], colClasses = c(station = "character"))
+panel$place <- as.integer(factor(panel$year))
+formula <- tmax_spring_c ~ factor(year) + elevation_m
+fits <- list(
+  independent = function() lme(formula, panel, ~ 1 | station),
+  compound = function() gls(formula, panel, corCompSymm(form = ~ 1 | station)),
+  ar1 = function() lme(formula, panel, ~ 1 | station, corAR1(form = ~ year | station)),
+  toeplitz = function() gls(formula, panel, corARMA(form = ~ year | station, p = diff(range(panel$year)))),
+  unstructured = function() gls(formula, panel, corSymm(form = ~ place | station), varIdent(form = ~ 1 | year)),
+  markov = function() lme(formula, panel, ~ 1 | station, corExp(form = ~ year | station, nugget = TRUE)))
+results <- lapply(fits, function(fit) {
+  seconds <- min(replicate(2, system.time(fit())[["user.self"]]))
+  list(seconds = seconds, log_likelihood = c(logLik(fit())))
+})
+cat(jsonlite::toJSON(list(fits = results, version = as.character(packageVersion("nlme"))), auto_unbox = TRUE, digits = 8), "\n")

@@ -1,0 +1,115 @@
+"""The algorithm by its public id."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from qgis.core import QgsProcessingException
+
+from sillmap.core.text import set_language
+from sillmap.tests.support.data import SAMPLES, reference
+from sillmap.tests.support.layers import TEMPORARY, Run, point_layer, run
+from sillmap.tests.support.panels import simulated_panel
+
+TABLE = simulated_panel(1)
+COLORADO = {"INPUT": SAMPLES / "colorado.geojson", "FIELD": "tmax", "COVARIATES": ["elevation"], "TREND": 1}
+
+
+def layer_of(table):
+    return point_layer(table[["x", "y"]], "EPSG:32613", **{name: table[name].tolist() for name in table.columns})
+
+
+def fit(table=TABLE, **parameters):
+    defaults = {"FIELD": "z", "TIME_FIELD": "year", "STATION_FIELD": "station", "STRUCTURE": 1, "MODEL": 2, "FOLDS": 0}
+    return run("spatiolongitudinal", **{"INPUT": layer_of(table), **defaults, **parameters})
+
+
+@pytest.mark.parametrize(
+    ("option", "name"), list(enumerate(["independent", "compound", "ar1", "toeplitz", "unstructured", "markov"], 1))
+)
+def test_the_options_give_nlme_s_criteria(option, name):
+    peer = reference("longitudinal")
+    result = fit(pd.DataFrame(peer["panel"]), STRUCTURE=3, WITHIN=option, COVARIATES=["traffic"])
+    expected = [peer["levels"][name][key] for key in ("log_likelihood", "aic", "bic")]
+    assert [result["LOG_LIKELIHOOD"], result["AIC"], result["BIC"]] == pytest.approx(expected, abs=1e-5)
+
+
+def test_colorado_gains_from_its_neighbours(tmp_path):
+    common = {**COLORADO, "TIME_FIELD": "year", "STATION_FIELD": "station", "MODEL": 2}
+    result = run("spatiolongitudinal", **common, OUTPUT_REPORT=tmp_path / "report.html")
+    assert result["CHOSEN_STRUCTURE"] == "joint" and result["CV_RMSE"] < 1.21 and 0.93 < result["CV_COVERAGE"] < 0.97
+    assert run("spatiolongitudinal", **common, STRUCTURE=3)["CV_RMSE"] > 1.35
+    report = result.text("OUTPUT_REPORT")
+    for words in (
+        "clearly improves",
+        "Variograms by time",
+        "Fixed effects",
+        "Variance components",
+        "Shapiro-Wilk",
+        "BIC",
+    ):
+        assert words in report
+
+
+def test_maps_points_series_and_the_saved_model_agree(tmp_path):
+    grid = {"EXTENT": "0,100,0,60", "CELL_SIZE": 5, "THRESHOLD": 11}
+    result = fit(
+        **grid,
+        TIME="2006",
+        TIME_EFFECT=1,
+        OUTPUT=TEMPORARY,
+        OUTPUT_SERIES=tmp_path / "mapas año" / "z.csv",
+        OUTPUT_MODEL=tmp_path / "model.json",
+    )
+    cells, x, y = result.raster("OUTPUT")
+    series = pd.read_csv(result["OUTPUT_SERIES"]).set_index("time")
+    assert list(series.index) == [2001, 2002, 2004, 2005, 2006]
+    assert len(list((tmp_path / "mapas año").iterdir())) == 16
+
+    def listed(time, name):
+        return Run({name: str(tmp_path / "mapas año" / series[name][time])}, None, None).raster(name)[0]
+
+    assert np.array_equal(listed(2006, "pred"), cells)
+    again = run("predict", MODEL_FILE=result["OUTPUT_MODEL"], **grid, TIME="2002", FOLDS=0, OUTPUT_EXCEEDANCE=TEMPORARY)
+    assert again.raster("OUTPUT_EXCEEDANCE")[0] == pytest.approx(listed(2002, "p_exceed"), abs=1e-6)
+    targets = layer_of(pd.DataFrame({"x": x[2, 3], "y": y[2, 3], "year": ["2001", None]}))
+    points = run("predict", MODEL_FILE=result["OUTPUT_MODEL"], TARGETS=targets, FOLDS=0, OUTPUT_POINTS=TEMPORARY)
+    assert list(points.table("OUTPUT_POINTS").pred) == pytest.approx(
+        [listed(2001, "pred")[2, 3], cells[2, 3]], rel=1e-6
+    )
+
+
+def test_stations_and_filled_visits():
+    everything = TABLE[["station", "x", "y"]].drop_duplicates().merge(TABLE.year.drop_duplicates(), how="cross")
+    result = fit(
+        TARGETS=layer_of(everything), OUTPUT_POINTS=TEMPORARY, OUTPUT_STATIONS=TEMPORARY, OUTPUT_VISITS=TEMPORARY
+    )
+    stations = result.table("OUTPUT_STATIONS").set_index("station")
+    assert stations.visits.to_dict() == TABLE.station.value_counts().to_dict() and (stations.sd > 0).all()
+    visits = result.table("OUTPUT_VISITS").sort_values(["station", "time"])
+    points = result.table("OUTPUT_POINTS").sort_values(["station", "year"])
+    assert visits[["pred", "sd"]].to_numpy() == pytest.approx(points[["pred", "sd"]].to_numpy())
+    assert (visits.sd > 0).sum() == visits.measured.isna().sum() == len(everything) - len(TABLE)
+
+
+def test_missed_visits_stay_empty_where_a_covariate_is_unknown():
+    result = fit(STRUCTURE=3, COVARIATES=["traffic"], OUTPUT_VISITS=TEMPORARY)
+    assert result.table("OUTPUT_VISITS").pred.notna().sum() == len(TABLE) and "changes in time" in result.log
+
+
+@pytest.mark.parametrize("structure", [2, 3])
+def test_a_report_in_spanish_keeps_users_text_as_text(structure, tmp_path):
+    table = TABLE.assign(**{"<año>": "$<b>" + TABLE.year.astype(str) + "$"})
+    layer, path = layer_of(table), tmp_path / "informe.html"
+    set_language("es")
+    report = fit(INPUT=layer, TIME_FIELD="<año>", STRUCTURE=structure, FOLDS=5, OUTPUT_REPORT=path).text(
+        "OUTPUT_REPORT"
+    )
+    assert "<b>" not in report and "&lt;año&gt;=$&lt;b&gt;2002$" in report and "Efectos fijos" in report
+
+
+def test_a_refusal_writes_nothing(tmp_path):
+    with pytest.raises(QgsProcessingException, match="TIME_EFFECT"):
+        fit(TIME="2010", OUTPUT_SERIES=tmp_path / "z.csv")
+    with pytest.raises(QgsProcessingException, match="covariate raster"):
+        fit(COVARIATES=["traffic"], OUTPUT_SERIES=tmp_path / "z.csv")
+    assert not list(tmp_path.iterdir())
