@@ -169,8 +169,9 @@ class _Tilted:
         return weight, shift * np.sqrt(self.variance) * (1 / self.variance + weight)
 
     def dispersion_slope(self) -> float:
-        step = 1e-6
-        return float(np.sum(self.mass * (self._log_density(self.dispersion * np.exp(step)) - self.log_density)) / step)
+        step = 1e-3
+        below, above = (self._log_density(self.dispersion * np.exp(change)) for change in (-step, step))
+        return float(np.sum(self.mass * (above - below)) / (2 * step))
 
     def densities(self) -> Densities:
         weighted = self.mass * self.log_density

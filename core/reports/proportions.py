@@ -70,7 +70,15 @@ def _fit_blocks(model: FittedBetaNNGP, progress: Progress) -> list[Block]:
         "predicted.",
         rmse=float(np.sqrt(np.mean((fitted["pred"] - values) ** 2))),
     )
-    return [picture(figure, caption)]
+    blocks: list[Block] = [picture(figure, caption)]
+    if observed[1] < 1:
+        blocks.append(
+            translate(
+                "An interval that reaches 0 or 1 takes in the whole chance of that value, so intervals hold more "
+                "samples than their level says."
+            )
+        )
+    return blocks
 
 
 def _effect_blocks(model: FittedBetaNNGP) -> list[Block]:

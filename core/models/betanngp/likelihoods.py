@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import digamma, expit, gammaln, logit, polygamma
+from scipy.special import betaln, digamma, expit, gammaln, logit, polygamma
 
 from ...arrays import Array
 from ...latent.likelihood import Likelihood
@@ -34,6 +34,8 @@ class Beta(Likelihood):
     def log_density(self, values: Array, predictor: Array, dispersion: float) -> Array:
         first, second = beta_shapes(predictor, dispersion)
         kernel = (first - 1) * np.log(values) + (second - 1) * np.log1p(-values)
+        if dispersion > 1e7:  # slower, but the difference of huge logarithms would lose its digits
+            return kernel - betaln(first, second)
         return kernel + gammaln(dispersion) - gammaln(first) - gammaln(second)
 
     def score(self, values: Array, predictor: Array, dispersion: float) -> Array:

@@ -27,16 +27,14 @@ def simulate(count: int, seed: int) -> dict[str, Array]:
     points = generator.random((count, 2))
     covariance = TRUTH["mu:partial_sill"] * np.exp(-cdist(points, points) / TRUTH["mu:range"])
     field = np.linalg.cholesky(covariance) @ generator.normal(size=count)
-    return {"x": points[:, 0], "y": points[:, 1], **measurements(field, generator)}
-
-
-def measurements(field: Array, generator: np.random.Generator) -> dict[str, Array]:
-    """Covariates and cover at sites where the field has these values."""
-    x1, x2, x3 = generator.normal(size=(3, len(field))).round(4)
+    x1, x2, x3 = generator.normal(size=(3, count)).round(4)
     alpha = expit(TRUTH["alpha:intercept"] + TRUTH["alpha:x1"] * x1)
     gamma = expit(TRUTH["gamma:intercept"] + TRUTH["gamma:x2"] * x2)
-    logit = TRUTH["mu:intercept"] + TRUTH["mu:x3"] * x3 + field
-    # A beta draw can round to exactly 1, which would pass for the other part's.
-    between = generator.beta(TRUTH["phi"] * expit(logit), TRUTH["phi"] * expit(-logit)).clip(1e-15, 1 - 1e-15)
-    cover = np.where(generator.random(len(field)) < alpha, generator.random(len(field)) < gamma, between)
-    return {"x1": x1, "x2": x2, "x3": x3, "cover": cover}
+    between = beta_draws(TRUTH["mu:intercept"] + TRUTH["mu:x3"] * x3 + field, generator)
+    cover = np.where(generator.random(count) < alpha, generator.random(count) < gamma, between)
+    return {"x": points[:, 0], "y": points[:, 1], "x1": x1, "x2": x2, "x3": x3, "cover": cover}
+
+
+def beta_draws(logit: Array, generator: np.random.Generator) -> Array:
+    """A draw can round to exactly 1, which would pass for the other part's, so they are kept inside."""
+    return generator.beta(TRUTH["phi"] * expit(logit), TRUTH["phi"] * expit(-logit)).clip(1e-15, 1 - 1e-15)

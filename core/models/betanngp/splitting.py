@@ -24,9 +24,9 @@ FEW = 10  # samples of an outcome
 
 def part_label(name: str) -> str:
     return {
-        "alpha": translate("α, the chance of exactly 0 or 1"),
-        "gamma": translate("γ, the chance of 1 rather than 0"),
-        "mu": translate("μ, the mean between 0 and 1"),
+        "alpha": translate("α (exactly 0 or 1)"),
+        "gamma": translate("γ (1 rather than 0)"),
+        "mu": translate("μ (the mean in between)"),
     }[name]
 
 
@@ -80,8 +80,8 @@ def _note_counts(zeros: int, ones: int, between: int, progress: Progress) -> Non
     elif between < 0.05 * (zeros + ones + between):
         progress.warn(
             translate(
-                "Only {count} samples lie between 0 and 1, so μ is poorly known. The map rests mostly on the chances "
-                "of 0 and 1.",
+                "Few samples lie between 0 and 1 ({count}), so μ is poorly known. The map rests mostly on the "
+                "chances of 0 and 1.",
                 count=between,
             )
         )
@@ -108,7 +108,8 @@ def split(
     if one.any() and not one[boundary].all():
         subsets["gamma"] = samples.take(boundary)
     if not boundary.all():
-        subsets["mu"] = samples.take(~boundary)
+        between = samples.take(~boundary)
+        subsets["mu"] = _without_copies(between, progress) if "mu" in neighbours else between
     setups = []
     for name, subset in subsets.items():
         setup = Setup(name, subset, predictors[name], neighbours.get(name))
@@ -119,7 +120,7 @@ def split(
                 setup = setup._replace(neighbours=None)
                 progress.warn(
                     translate(
-                        "There is no spatial field in {part}: it has {count} locations, and a field needs {minimum}.",
+                        "There is no spatial field in {part}: it needs {minimum} locations and has {count}.",
                         part=part_label(name),
                         count=locations,
                         minimum=LEAST_FIELD_LOCATIONS,
@@ -129,7 +130,7 @@ def split(
             setup = setup._replace(predictors=Predictors())
             progress.warn(
                 translate(
-                    "There are no predictors in {part}: it has {count} samples, and they need {minimum}.",
+                    "There are no predictors in {part}: they need {minimum} samples and it has {count}.",
                     part=part_label(name),
                     count=len(subset),
                     minimum=LEAST_SAMPLES,
@@ -137,3 +138,19 @@ def split(
             )
         setups.append(setup)
     return setups
+
+
+def _without_copies(samples: Samples, progress: Progress) -> Samples:
+    """Replicates that all agree exactly are copies. Beside a field they would prove φ infinite, so each counts once."""
+    samples = samples.take(samples.canonical_order())
+    index = find_locations(samples.coordinates).index
+    first = np.unique(index, return_index=True)[1]
+    if len(first) == len(samples) or np.any(samples.values != samples.values[first][index]):
+        return samples
+    progress.inform(
+        translate(
+            "Between 0 and 1, samples at the same location never differ, so μ leaves out the copies: {count}.",
+            count=len(samples) - len(first),
+        )
+    )
+    return samples.take(first)

@@ -1,0 +1,122 @@
+"""The inflated beta NNGP: speed beside Stan and GPBoost, memory, coverage, and scores on real cover data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...core.models.base import Model
+from ...core.models.betanngp import BetaNNGP
+from ...core.models.betanngp.simulation import TRUTH, beta_draws, simulate
+from ...core.models.kriging import Kriging
+from ...core.models.storage import load_model
+from ...core.parallel import map_tasks
+from ...core.progress import Progress
+from ...core.samples.cleaning import samples_from_table
+from ...core.samples.predictors import Predictors
+from ...core.samples.sites import Samples
+from ..harness import PEERS, Bench, Figure, speed
+from ..simulated import smooth_field
+
+COVER = Path(__file__).resolve().parents[2] / "samples" / "cover.geojson"
+PUBLISHED = {"COVARIATES": ["x3"], "BOUNDARY_COVARIATES": ["x1"], "ONE_COVARIATES": ["x2"], "SPATIAL": 1}
+
+
+def measure(bench: Bench) -> Iterator[Figure]:
+    for job in (beside_stan, beside_gpboost, memory, held_out_tree_cover, wyoming):
+        yield from job(bench)
+    yield from coverage()
+
+
+def beside_stan(bench: Bench, warm_up: int = 400, draws: int = 1500) -> Iterator[Figure]:
+    stan = bench.peer("stan_speed.R", PEERS, COVER, warm_up, draws)
+    name = f"rstan {stan['version']}"
+    settings = {"INPUT": str(COVER), "FIELD": "cover", "NEIGHBOURS": 5, "FOLDS": 0, **PUBLISHED}
+    laplace = bench.algorithm("betanngp", 3, **settings)
+    scaled = stan["warm_up"] + stan["sampling"] * 400 / stan["effective_size"]
+    label = f"{name}, scaled from an effective size of {stan['effective_size']:.0f} to 400"
+    yield speed("1,000 sites, 5 neighbours, Laplace", laplace.seconds, label, scaled)
+
+    path = bench.path("mcmc.json")
+    mcmc = bench.algorithm("betanngp", INFERENCE=1, OUTPUT_MODEL=path, **settings)
+    parts = load_model(path).state()["parts"].values()
+    ours = min(item["effective_size"] for part in parts for item in part["mixing"].values()) / mcmc.seconds
+    theirs = stan["effective_size"] / (stan["warm_up"] + stan["sampling"])
+    job = "The same by MCMC: least effective size per second, warm-up included"
+    yield Figure(job, f"{ours:.3g}", f"{name}: {theirs:.3g}", f"{ours / theirs:.3g} ×")
+
+
+def tree_cover(bench: Bench) -> Samples:
+    table = pd.read_csv(bench.data / "prop_samerica_treecover.csv")
+    return samples_from_table(table, "lon", "lat", "tree_cover", covariates=["elevation_m"], crs="EPSG:4326")
+
+
+def beside_gpboost(bench: Bench) -> Iterator[Figure]:
+    samples = tree_cover(bench)
+    inside = samples.take((samples.values > 0) & (samples.values < 1))
+    x, y = inside.coordinates.T / 1000
+    layer = bench.layer("interior", {"x": x, "y": y, "elevation": inside.column("elevation_m"), "cover": inside.values})
+    ours = bench.algorithm("betanngp", INPUT=layer, FIELD="cover", COVARIATES=["elevation"], NEIGHBOURS=10, FOLDS=0)
+    peer = bench.peer("gpboost_beta.py", bench.path("interior.csv"))
+    job = f"{len(inside):,} interior tree-cover cells, 10 neighbours"
+    yield speed(job, ours.seconds, f"GPBoost {peer['version']}", peer["seconds"])
+
+
+def memory(bench: Bench, count: int = 100_000) -> Iterator[Figure]:
+    table = smooth_field(count)
+    table["cover"] = beta_draws(table.pop("z"), np.random.default_rng(1))
+    ours = bench.algorithm("betanngp", INPUT=bench.layer("large", table), FIELD="cover", FOLDS=0)
+    yield Figure(f"{count:,} sites in one field, 10 neighbours", f"{ours.megabytes:.0f} MB, {ours.seconds:.3g} s")
+
+
+def held_out_tree_cover(bench: Bench) -> Iterator[Figure]:
+    samples = tree_cover(bench)
+    chosen = np.random.default_rng(1).permutation(len(samples)) % 5 == 0
+    training, test = samples.take(~chosen), samples.take(chosen)
+    models: dict[str, Model] = {
+        "fields in every part": BetaNNGP(),
+        "a field in the beta mean": BetaNNGP(spatial="mean"),
+        "no field": BetaNNGP(spatial="none"),
+        "ordinary kriging": Kriging(),
+    }
+    for name, model in models.items():
+        predicted = model.fit(training).predict(test.as_targets())
+        rmse = np.sqrt(np.mean((predicted.mean() - test.values) ** 2))
+        lower, upper = predicted.interval(0.95)
+        scores = f"CRPS {predicted.crps(test.values).mean():.4f}, RMSE {rmse:.4f}"
+        outcome = f"95% intervals span {lower.min():.2f} to {upper.max():.2f}"
+        if isinstance(model, BetaNNGP):
+            for value, label in enumerate(("zero", "one")):
+                expected, observed = predicted.extra(f"p_{label}").mean(), np.mean(test.values == value)
+                outcome += f"; {label}s {expected:.1%} predicted, {observed:.1%} observed"
+        yield Figure(f"Tree cover, a random fifth held out: {name}", scores, outcome=outcome)
+
+
+def wyoming(bench: Bench) -> Iterator[Figure]:
+    table = pd.read_csv(bench.data / "prop_wyoming_fia_forest.csv")
+    layer = bench.layer("wyoming", table, "lon", "lat", "EPSG:4269")
+    covariates = {name: ["dem", "tcc"] for name in ("COVARIATES", "BOUNDARY_COVARIATES", "ONE_COVARIATES")}
+    ours = bench.algorithm("betanngp", 1, INPUT=layer, FIELD="forest_frac", **covariates)
+    scores = "CRPS {CV_CRPS:.4f}, RMSE {CV_RMSE:.4f}".format(**ours.results)
+    yield Figure("Wyoming forest plots, fitted and cross-validated", f"{ours.seconds:.3g} s", outcome=scores)
+
+
+def coverage(replicates: int = 200) -> Iterator[Figure]:
+    shares = np.mean(list(map_tasks(_covered, None, range(1000, 1000 + replicates), Progress())), axis=0)
+    job = f"Coverage of 95% Laplace intervals in {replicates} simulations"
+    yield Figure(job, ", ".join(f"{name} {share:.1%}" for name, share in zip(TRUTH, shares)))
+    yield Figure("The same, of 250 new measurements each (ties at 0 and 1 split)", f"{shares[-1]:.1%}")
+
+
+def _covered(_: None, seed: int) -> list[float]:
+    samples = samples_from_table(simulate(1250, seed), "x", "y", "cover", covariates=["x1", "x2", "x3"])
+    model = BetaNNGP(Predictors(("x3",)), Predictors(("x1",)), Predictors(("x2",)), "mean", 5)
+    fitted, test = model.fit(samples.take(slice(1000))), samples.take(slice(1000, None))
+    rows = {row.name: row for row in fitted.parameters()}
+    predicted = fitted.predict(test.as_targets())
+    ranks = np.random.default_rng(seed).uniform(predicted.below(test.values), 1 - predicted.exceedance(test.values))
+    inside = [float(rows[name].lower <= truth <= rows[name].upper) for name, truth in TRUTH.items()]
+    return [*inside, float(np.mean(np.abs(ranks - 0.5) < 0.475))]
