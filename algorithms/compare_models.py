@@ -78,6 +78,7 @@ class CompareModelsAlgorithm(Algorithm):
                 ),
                 blocks.covariate_rasters(),
                 declare.seed(),
+                blocks.scheduler(),
             ),
             declare.layer_output(
                 "OUTPUT", translate("Scores"), translate("A row for each model."), "any", by_default=True

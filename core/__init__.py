@@ -25,6 +25,7 @@ _HOMES = {
     "estimate_anisotropy": "covariance.anisotropy",
     "Kriging": "models.kriging",
     "cross_validate": "validation.scores",
+    "use_cluster": "cluster",
     "load_model": "models.storage",
     "save_model": "models.storage",
 }

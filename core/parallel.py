@@ -6,14 +6,18 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
-from functools import cache
-from typing import Any, TypeVar
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, closing, contextmanager
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from .blas import single_threaded_blas
 from .progress import Progress
+
+if TYPE_CHECKING:
+    from .cluster import Cluster
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -34,25 +38,35 @@ def map_tasks(
     items: Iterable[Item],
     progress: Progress,
     count: int | None = None,
+    *,
+    portable: bool = False,
 ) -> Generator[Result, None, None]:
     """Yield `function(shared, item)` for each item, in order, with only a few tasks in memory at a time.
 
-    `function` is a module-level function and `shared` holds what all tasks need, such as a fitted model, so that
-    both can be sent to another machine once. Give `count` when `items` is a generator; it is drawn in the calling
-    thread. A call from inside a task runs in that task's thread.
+    `shared` holds what all tasks need, such as a fitted model. Give `count` when `items` is a generator; it is drawn
+    in the calling thread. A call from inside a task runs in that task's thread. `portable` tasks are worth sending
+    to a cluster, where one is in use, and change nothing but their result.
     """
     _reuse_freed_memory()
     if count is None:
         items = list(items)
         count = len(items)
-    if count == 1 or getattr(_thread, "is_worker", False):
+    cluster: Cluster | None = getattr(_thread, "cluster", None) if portable else None
+    if (count == 1 and cluster is None) or getattr(_thread, "is_worker", False):
         for index, item in enumerate(items):
             progress.advance(index / count)
             yield _run(function, progress, shared, item)
         return
-    with single_threaded_blas(), ThreadPoolExecutor(thread_count(), initializer=_mark_worker) as executor:
-        results = _in_order(executor, function, shared, items, 2 * thread_count(), progress)
-        for index, result in enumerate(results):
+    with ExitStack() as stack:
+        if cluster is None:
+            stack.enter_context(single_threaded_blas())
+            executor = stack.enter_context(ThreadPoolExecutor(thread_count(), initializer=mark_worker))
+            results = _in_order(
+                partial(executor.submit, _run, function, progress, shared), items, thread_count(), [progress]
+            )
+        else:
+            results = _in_order(cluster.submitter(function, shared), items, cluster.threads, [progress, cluster])
+        for index, result in enumerate(stack.enter_context(closing(results))):
             yield result
             progress.advance((index + 1) / count)
 
@@ -62,6 +76,19 @@ def checkpoint() -> None:
     progress = getattr(_thread, "progress", None)
     if progress is not None:
         progress.check()
+
+
+@contextmanager
+def running_on(cluster: Cluster) -> Iterator[None]:
+    _thread.cluster = cluster
+    try:
+        yield
+    finally:
+        _thread.cluster = None
+
+
+def mark_worker() -> None:
+    _thread.is_worker = True
 
 
 def _run(function: Callable[[Shared, Item], Result], progress: Progress, shared: Shared, item: Item) -> Result:
@@ -79,29 +106,21 @@ def _reuse_freed_memory() -> None:
     np.empty(30 * 2**20, np.uint8)
 
 
-def _mark_worker() -> None:
-    _thread.is_worker = True
-
-
 def _in_order(
-    executor: Executor,
-    function: Callable[..., Result],
-    shared: Any,
-    items: Iterable[Any],
-    ahead: int,
-    progress: Progress,
-) -> Iterator[Result]:
+    submit: Callable[[Item], Future[Result]], items: Iterable[Item], threads: int, watchers: list[Any]
+) -> Generator[Result, None, None]:
     pending: deque[Future[Result]] = deque()
 
     def oldest() -> Result:
-        while not wait([pending[0]], timeout=0.1).done:
-            progress.check()
+        while not wait([pending[0]], timeout=0.2).done:
+            for watcher in watchers:
+                watcher.check()
         return pending.popleft().result()
 
     try:
         for item in items:
-            pending.append(executor.submit(_run, function, progress, shared, item))
-            if len(pending) >= ahead:
+            pending.append(submit(item))
+            if len(pending) >= 3 * threads:
                 yield oldest()
         while pending:
             yield oldest()

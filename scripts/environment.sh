@@ -17,6 +17,7 @@ install_debian_packages() {
 }
 
 install_development_tools() {
+    install_debian_packages python3-distributed
     cmp -s "$root/scripts/requirements.txt" "$venv/requirements.txt" && return 0
     "$venv/bin/python" -m pip install --quiet --requirement "$root/scripts/requirements.txt" >&2
     cp "$root/scripts/requirements.txt" "$venv/requirements.txt"
@@ -45,6 +46,7 @@ for site_packages in "$venv"/lib/python3*/site-packages; do
     grep -qsxF "$plugins" "$site_packages/sillmap.pth" || echo "$plugins" > "$site_packages/sillmap.pth"
 done
 
+export PROJ_DATA="${PROJ_DATA:-/usr/share/proj}"  # Debian's pyproj looks for it inside the environment
 export QT_QPA_PLATFORM="${QT_QPA_PLATFORM:-offscreen}"
 export XDG_RUNTIME_DIR="${XDG_RUNTIME_DIR:-$venv/run}"
 mkdir -p -m 700 "$XDG_RUNTIME_DIR"

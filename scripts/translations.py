@@ -14,7 +14,7 @@ from pathlib import Path
 from sillmap.core.text import catalogue
 
 ROOT = Path(__file__).resolve().parents[1]
-SOURCES = (ROOT / "core", ROOT / "algorithms", ROOT / "ui", ROOT / "plugin.py")
+SOURCES = (ROOT / "core", ROOT / "algorithms", ROOT / "ui", ROOT / "scripts" / "build_models.py")
 
 
 def source_strings(places: Iterable[Path] = SOURCES) -> list[str]:

@@ -91,10 +91,7 @@ class Algorithm(QgsProcessingAlgorithm):
         except SillmapError as error:
             raise QgsProcessingException(str(error)) from error
         except ImportError as error:
-            library = (error.name or "").partition(".")[0]
-            if library not in LIBRARIES:
-                raise
-            raise QgsProcessingException(_missing_library("gdal" if library == "osgeo" else library)) from error
+            raise QgsProcessingException(missing_library(error)) from error
         except MemoryError as error:
             raise QgsProcessingException(
                 translate("The computer ran out of memory. Close other programs, or use fewer samples or neighbours.")
@@ -105,9 +102,13 @@ class Algorithm(QgsProcessingAlgorithm):
             ) from error
 
 
-def _missing_library(name: str) -> str:
+def missing_library(error: ImportError) -> str:
+    """The message for a library that this QGIS lacks; any other failure to import is raised again."""
+    name = (error.name or "").partition(".")[0]
+    if name not in LIBRARIES:
+        raise error
     return translate(
         "Sillmap needs the Python library {name}, which this QGIS lacks. On Debian or Ubuntu install python3-{name}; "
         "on Windows select python3-{name} in the OSGeo4W installer; on macOS use the installer from qgis.org.",
-        name=name,
+        name="gdal" if name == "osgeo" else name,
     )

@@ -73,6 +73,11 @@ def direction() -> Definition:
     )
 
 
+def study_area() -> Definition:
+    help_text = translate("Polygons outside which the map is left empty.")
+    return declare.source("MASK", translate("Study area"), help_text, "polygon", optional=True)
+
+
 def level() -> Definition:
     help_text = translate("The chance that an interval holds the value.")
     return declare.number("LEVEL", translate("Interval level"), help_text, 0.95, 0.01, 0.9999)
@@ -86,6 +91,11 @@ def folds() -> Definition:
     return declare.number("FOLDS", translate("Cross-validation folds"), help_text, minimum=0, whole=True)
 
 
+def scheduler() -> Definition:
+    help_text = translate("Such as tcp://host:8786, to share the work with a Dask cluster. Empty uses this computer.")
+    return declare.text("SCHEDULER", translate("Dask scheduler"), help_text)
+
+
 def parameters_output() -> Definition:
     help_text = translate("The model's estimates, with standard deviations and intervals where it has them.")
     return declare.layer_output("OUTPUT_PARAMETERS", translate("Parameters"), help_text, "any")
@@ -96,13 +106,7 @@ def prediction_block(own_outputs: Sequence[Definition] = (), layer: str = "INPUT
     extent = QgsProcessingParameterExtent("EXTENT", translate("Extent"), optional=True)
     return [
         threshold(),
-        declare.source(
-            "MASK",
-            translate("Study area"),
-            translate("Polygons outside which the map is left empty."),
-            "polygon",
-            optional=True,
-        ),
+        study_area(),
         declare.distance(
             "CELL_SIZE",
             translate("Cell size"),
@@ -122,6 +126,7 @@ def prediction_block(own_outputs: Sequence[Definition] = (), layer: str = "INPUT
             level(),
             folds(),
             declare.seed(),
+            scheduler(),
         ),
         declare.raster_output(
             "OUTPUT", translate("Prediction"), translate("The expected value of a new measurement."), by_default=True

@@ -17,6 +17,7 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QUrl
 
+from ...core.cluster import use_cluster
 from ...core.errors import InputError
 from ...core.progress import Progress
 from ...core.text import translate
@@ -64,6 +65,8 @@ class Job(ExitStack):
                 if self.wants(definition.name()) and self._is_file(definition):
                     destination = self._destination(definition)
                     self._paths[definition.name()] = (destination, self.staging.stage(destination))
+            if self.given("SCHEDULER"):
+                self.enter_context(use_cluster(self.text("SCHEDULER").strip(), self.progress))
         except BaseException:
             self.close()
             raise

@@ -100,7 +100,7 @@ class MapArea:
                 writer = RasterWriter(path, grid, self.plane.frame.crs, model.tile_side, title)
                 writers[name] = stack.enter_context(closing(writer))
             for values in stack.enter_context(
-                closing(map_tasks(Quantities.at, quantities, tile_targets(), progress, len(tiles)))
+                closing(map_tasks(Quantities.at, quantities, tile_targets(), progress, len(tiles), portable=True))
             ):
                 tile, inside, y = waiting.popleft()
                 blocks = {name: np.full(tile.shape, np.nan) for name in values}

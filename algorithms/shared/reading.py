@@ -178,9 +178,21 @@ def read_samples(
     chosen += [name for name in sampled if name not in named]
     if field in sampled:
         raise InputError(translate("The raster '{name}' has the name of the measured field. Rename it.", name=field))
-    samples, rows = clean_samples(
-        features.points, features.table | sampled, field, progress, [*from_fields, *sampled], labels
-    )
-    plane = Plane.for_points(samples.coordinates, source.sourceCrs(), job.context, progress)
+    features = replace(features, table=features.table | sampled)
+    layer = sample_layer(features, field, job.context, progress, [*from_fields, *sampled], labels)
+    return replace(layer, predictors=Predictors(tuple(chosen), job.integer("TREND") or 0))
+
+
+def sample_layer(
+    features: Features,
+    field: str,
+    context: Any,
+    progress: Progress,
+    covariates: Sequence[str] = (),
+    labels: Sequence[str] = (),
+) -> SampleLayer:
+    """The usable features, as samples in a metric plane."""
+    samples, rows = clean_samples(features.points, features.table, field, progress, covariates, labels)
+    plane = Plane.for_points(samples.coordinates, features.source.sourceCrs(), context, progress)
     samples = replace(samples, coordinates=plane.project(samples.coordinates), frame=plane.frame)
-    return SampleLayer(samples, Predictors(tuple(chosen), job.integer("TREND") or 0), plane, features, rows)
+    return SampleLayer(samples, Predictors(), plane, features, rows)

@@ -60,6 +60,7 @@ class Fitter:
     cutoff: float | None = None
     lag_count: int = 15
     needs_sill: bool = False
+    may_nest: bool = True
 
     def __post_init__(self) -> None:
         self.judge = Judge(self.observations)
@@ -174,7 +175,8 @@ def _plans(fitter: Fitter, family: str, method: str) -> list[tuple[tuple[str, ..
     if not fitter.needs_sill and method != "ml" and (held.partial_sill, held.range, held.shape) == (None,) * 3:
         families.append(("power",))
     plans = [(names, name) for name in methods for names in families]
-    if count >= FEWEST_TO_NEST and methods[0] in LIKELIHOODS and (held.partial_sill, held.range) == (None, None):
+    free = (held.partial_sill, held.range) == (None, None)
+    if fitter.may_nest and free and count >= FEWEST_TO_NEST and methods[0] in LIKELIHOODS:
         plans.insert(1, (("matern", "exponential"), methods[0]))
     return plans
 

@@ -78,6 +78,7 @@ class VariogramSettings:
     anisotropy: bool = False
     cutoff: float | None = None
     lags: int = DEFAULT_LAGS
+    nested: bool = True  # whether an automatic fit to large data may have two structures
 
     def fit(self, observations: Observations, progress: Progress, needs_sill: bool = False) -> VariogramFit:
         if self.family not in ("auto", "nugget", *FAMILIES) or self.method not in ("auto", *METHODS):
@@ -90,7 +91,7 @@ class VariogramSettings:
         )
         if anisotropic and on_one_line(observations.coordinates):
             raise InputError(translate("All samples lie on one line, so anisotropy cannot be estimated."))
-        fitter = Fitter(observations, held, anisotropic, self.cutoff, self.lags, needs_sill)
+        fitter = Fitter(observations, held, anisotropic, self.cutoff, self.lags, needs_sill, self.nested)
         candidates: tuple[Candidate, ...] = ()
         search = fitter.search(() if self.family in ("auto", "nugget") else (self.family,))
         if self.family != "auto" and not search.limits:

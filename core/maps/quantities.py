@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from ..samples.tiling import compact_groups
 from ..validation.scores import Limit
 
 
-@dataclass(frozen=True, eq=False)
-class Quantities:
+class Quantities(NamedTuple):
     """`names` are among pred, sd, lower, upper, p_exceed and the model's extras; only those are computed."""
 
     model: FittedModel
@@ -39,7 +38,9 @@ class Quantities:
         """For any number of scattered targets, in compact groups."""
         values = {name: np.full(len(targets), np.nan) for name in self.names}
         groups = compact_groups(np.nan_to_num(targets.coordinates, posinf=0, neginf=0), self.model.tile_side**2)
-        parts = map_tasks(Quantities.at, self, (targets.take(rows) for rows in groups), progress, len(groups))
+        parts = map_tasks(
+            Quantities.at, self, (targets.take(rows) for rows in groups), progress, len(groups), portable=True
+        )
         for index, part in enumerate(parts):
             for name in self.names:
                 values[name][groups[index]] = part[name]

@@ -66,7 +66,9 @@ def held_out_distribution(model: FittedModel, folds: Array, progress: Progress) 
                 limit=MOST_REFITS,
             )
         )
-    predictions = map_tasks(_predict_fold, (model, progress.quiet()), [scored[part] for part in parts], progress)
+    predictions = map_tasks(
+        _predict_fold, (model, progress.quiet()), [scored[part] for part in parts], progress, portable=True
+    )
     return Stacked(list(zip(parts, list(predictions))))
 
 

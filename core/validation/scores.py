@@ -103,7 +103,9 @@ def validate_on_targets(
 ) -> Validation:
     """Against values measured at complete targets that the model never saw."""
     groups = compact_groups(targets.coordinates, model.tile_side**2)
-    parts = list(map_tasks(type(model).predict, model, [targets.take(rows) for rows in groups], progress))
+    parts = list(
+        map_tasks(type(model).predict, model, [targets.take(rows) for rows in groups], progress, portable=True)
+    )
     return Validation(
         Stacked(list(zip(groups, parts))), values, model.response(values), np.zeros(len(values), int), level
     )

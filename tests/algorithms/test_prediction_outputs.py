@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException, QgsProcessingOutputLayerDefinition, QgsProject, QgsRasterLayer
 
+from sillmap.tests.support.cluster import local_cluster
 from sillmap.tests.support.data import MEUSE, MEUSE_AREA, ROOT, meuse
 from sillmap.tests.support.layers import TEMPORARY, point_layer, raster_file, run
 
@@ -160,3 +161,12 @@ def test_points_keep_their_order_and_their_own_fields(tmp_path, ending):
     assert table["name"].tolist() == ["b", "a", "c"] and table["pred"].tolist() == ["mine", "also", "too"]
     assert (table["pred_2"].fillna("") == "").tolist() == [False, True, False]
     assert not [path for path in tmp_path.iterdir() if path.name.startswith(".")]
+
+
+def test_a_cluster_writes_the_same_maps(tmp_path):
+    settings = {**ZINC, "NEIGHBOURS": 10, "CELL_SIZE": 25, "FOLDS": 3, "OUTPUT": TEMPORARY}
+    with local_cluster(tmp_path) as (address, _):
+        remote = run("kriging", **settings, SCHEDULER=address)
+    local = run("kriging", **settings)
+    assert "2 threads on the cluster" in remote.log and remote["CV_RMSE"] == local["CV_RMSE"]
+    np.testing.assert_array_equal(remote.raster("OUTPUT")[0], local.raster("OUTPUT")[0])

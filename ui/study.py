@@ -1,0 +1,51 @@
+"""What the workbench computes, away from the main thread."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from qgis.core import QgsProcessingFeatureSource
+
+from ..algorithms.shared.reading import read_features, sample_layer
+from ..core.covariance.empirical import Lags, directional_variograms
+from ..core.covariance.fitting import VariogramFit, VariogramSettings, fit_variogram
+from ..core.covariance.skill import Judge
+from ..core.covariance.variogram import Variogram
+from ..core.progress import Progress
+from ..core.samples.tiling import spread_rows
+from ..core.text import format_share, translate
+
+MOST_DIRECTIONAL = 6000
+
+
+class Study(NamedTuple):
+    fit: VariogramFit
+    directions: list[Lags]
+    judge: Judge
+    warnings: list[str]
+
+
+def study_layer(
+    layer: Any, field: str, transform: str, settings: VariogramSettings, context: Any, progress: Progress
+) -> Study:
+    source = QgsProcessingFeatureSource(layer, context)
+    samples = sample_layer(read_features(source, [field], progress), field, context, progress).samples
+    fit = fit_variogram(samples, settings, transform=transform, progress=progress.part(0, 0.7))
+    fit = fit.with_lags(progress.part(0.7, 0.9))
+    rows, residuals = spread_rows(len(samples), MOST_DIRECTIONAL), fit.observations.residuals
+    directions = directional_variograms(
+        samples.coordinates[rows], residuals[rows], 4, fit.reach, 10, progress.part(0.9, 1)
+    )
+    return Study(fit, directions, Judge(fit.observations), [note.message for note in progress.notes if note.warning])
+
+
+def score_in_words(judge: Judge, variogram: Variogram, progress: Progress) -> str:
+    skill = judge.skill(variogram, progress)
+    if skill is None:
+        return translate("The covariance matrix is singular. Give the variogram a nugget.")
+    return translate(
+        "Cross-validation on {scale}: RMSE {rmse}; {coverage} of the samples lie in their 95% interval.",
+        scale=judge.observations.transform.label(),
+        rmse=skill.rmse,
+        coverage=format_share(float((skill.errors**2 <= 1.96**2 * skill.variances).mean())),
+    )

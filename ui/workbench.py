@@ -1,0 +1,179 @@
+"""The variogram workbench: a dock for shaping a variogram by hand while its score follows."""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsMapLayerProxyModel,
+    QgsProcessingContext,
+    QgsProcessingUtils,
+    QgsProject,
+)
+from qgis.gui import QgsDockWidget, QgsFieldComboBox, QgsMapLayerComboBox
+from qgis.PyQt.QtCore import Qt, QTimer
+from qgis.PyQt.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QFileDialog,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..algorithms.shared import variogram_block
+from ..core.covariance.fitting import VariogramSettings
+from ..core.covariance.storage import SavedVariogram
+from ..core.errors import InputError
+from ..core.files import write_whole
+from ..core.text import translate
+from .dialogs import open_algorithm
+from .study import Study, score_in_words, study_layer
+from .tasks import Worker
+from .variogram_form import VariogramForm
+from .variogram_plot import VariogramPlot
+
+
+class Workbench(QgsDockWidget):
+    def __init__(self, parent: Any = None) -> None:
+        super().__init__(translate("Variogram workbench"), parent)
+        self.setObjectName("SillmapWorkbench")
+        self.study: Study | None = None
+        self._create_widgets()
+        self._lay_out()
+        self.fitting = Worker(translate("Fitting a variogram"), self._show_study, self.status.setText)
+        self.scoring = Worker(translate("Cross-validating a variogram"), self.score.setText, self.score.setText)
+        self._pause = QTimer(self, singleShot=True, interval=120)
+        self._connect()
+        self.field.setLayer(self.layer.currentLayer())
+        self._load()
+
+    def _create_widgets(self) -> None:
+        self.layer, self.field, self.transform = QgsMapLayerComboBox(), QgsFieldComboBox(), QComboBox()
+        self.layer.setFilters(QgsMapLayerProxyModel.Filter.PointLayer)
+        self.field.setAllowEmptyFieldName(True)
+        self.transform.addItems(variogram_block.transform().options()[:4])  # an indicator needs a threshold
+        self.directions = QCheckBox(translate("By direction"))
+        self.directions.setToolTip(translate("Show four directions. A fit then also estimates the angle and ratio."))
+        self.plot, self.form = VariogramPlot(), VariogramForm()
+        self.score, self.status = QLabel(), QLabel()
+        for label in (self.score, self.status):
+            label.setWordWrap(True)
+            label.setTextFormat(Qt.TextFormat.PlainText)
+        self.score.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
+        self.fit_button = QPushButton(translate("Fit"))
+        self.fit_button.setToolTip(translate("Fit the chosen model to the samples."))
+        self.save_button, self.krige_button = QPushButton(translate("Save…")), QPushButton(translate("Krige…"))
+
+    def _lay_out(self) -> None:
+        choices, buttons, body = QFormLayout(), QHBoxLayout(), QWidget()
+        choices.addRow(translate("Samples"), self.layer)
+        choices.addRow(translate("Measured value"), self.field)
+        choices.addRow(translate("Transform"), self.transform)
+        for widget in (self.directions, self.fit_button, self.save_button, self.krige_button):
+            buttons.addWidget(widget)
+        column = QVBoxLayout(body)
+        column.addLayout(choices)
+        for widget in (self.plot, self.form, self.score, self.status):
+            column.addWidget(widget)
+        column.addLayout(buttons)
+        scroll = QScrollArea(widgetResizable=True)
+        scroll.setWidget(body)
+        scroll.setMinimumWidth(body.minimumSizeHint().width() + 20)
+        self.setWidget(scroll)
+
+    def _connect(self) -> None:
+        self.layer.layerChanged.connect(self.field.setLayer)
+        for signal in (self.layer.layerChanged, self.field.fieldChanged, self.transform.currentIndexChanged):
+            signal.connect(lambda _: self._load())
+        self.directions.toggled.connect(lambda _: self._show_lags())
+        self.plot.dragged.connect(self.form.set_values)
+        self.form.changed.connect(self._edited)
+        self._pause.timeout.connect(self._score)
+        self.fit_button.clicked.connect(lambda: self._fit(self.form.family))
+        self.save_button.clicked.connect(self._save)
+        self.krige_button.clicked.connect(self._krige)
+
+    def stop(self) -> None:
+        self._pause.stop()
+        self.fitting.cancel()
+        self.scoring.cancel()
+
+    def _load(self) -> None:
+        self.stop()
+        self.study = None
+        self.plot.show_lags((), 1.0, "")
+        self.score.clear()
+        self.status.clear()
+        for widget in (self.form, self.fit_button, self.save_button, self.krige_button):
+            widget.setEnabled(False)
+        if self.layer.currentLayer() is not None and self.field.currentField():
+            self._fit("auto")
+
+    def _fit(self, family: str) -> None:
+        context = QgsProcessingContext()
+        context.setTransformContext(QgsProject.instance().transformContext())
+        layer = self.layer.currentLayer()
+        copy = layer.materialize(QgsFeatureRequest())  # the layer may be edited or removed while the task reads
+        copy.setCrs(layer.crs())
+        transform = variogram_block.TRANSFORMS[self.transform.currentIndex()]
+        settings = VariogramSettings(family, anisotropy=self.directions.isChecked(), nested=False)
+        self.status.setText(translate("Fitting…"))
+        self.fitting.start(partial(study_layer, copy, self.field.currentField(), transform, settings, context))
+
+    def _show_study(self, study: Study) -> None:
+        self.study = study
+        self.status.setText("\n".join(study.warnings))
+        for widget in (self.form, self.fit_button):
+            widget.setEnabled(True)
+        self._show_lags()
+        self.form.show_variogram(study.fit.variogram, study.fit.reach, study.fit.observations.variance)
+
+    def _show_lags(self) -> None:
+        if self.study is not None:
+            fit = self.study.fit
+            series = self.study.directions if self.directions.isChecked() else [fit.lags()]
+            self.plot.show_lags(series, fit.reach, fit.observations.samples.frame.unit_label)
+
+    def _edited(self) -> None:
+        self.scoring.cancel()
+        try:
+            self.plot.show_variogram(self.form.variogram())
+            self._pause.start()
+        except InputError as error:
+            self.plot.show_variogram(None)
+            self.score.setText(str(error))
+        for button in (self.save_button, self.krige_button):
+            button.setEnabled(self.plot.variogram is not None)
+
+    def _score(self) -> None:
+        if self.study is not None and self.plot.variogram is not None:
+            self.scoring.start(partial(score_in_words, self.study.judge, self.plot.variogram))
+
+    def save_to(self, path: str) -> bool:
+        if self.study is None:
+            return False
+        try:
+            write_whole(path, SavedVariogram.of(self.form.variogram(), self.study.fit.observations).text())
+        except OSError as error:
+            self.status.setText(translate("A file could not be read or written: {cause}", cause=str(error)))
+            return False
+        return True
+
+    def _save(self) -> None:
+        path, _ = QFileDialog.getSaveFileName(self, translate("Variogram file"), "variogram.json", "JSON (*.json)")
+        if path and self.save_to(path):
+            self.status.setText(translate("Saved as {name}.", name=Path(path).name))
+
+    def _krige(self) -> None:
+        path = QgsProcessingUtils.generateTempFilename("variogram.json")
+        if self.save_to(path):
+            chosen = {"INPUT": self.layer.currentLayer(), "FIELD": self.field.currentField()}
+            open_algorithm("kriging", {**chosen, "TRANSFORM": self.transform.currentIndex(), "VARIOGRAM": path})
