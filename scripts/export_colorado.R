@@ -1,5 +1,5 @@
 # Writes the bundled Colorado temperatures and their elevation raster.
-# Run from the repository's root; needs r-cran-fields, r-cran-sf and gdal_translate.
+# Run from the repository's root; needs r-cran-fields and r-cran-sf.
 suppressMessages({library(fields); library(sf)})
 data(COmonthlyMet)
 table <- do.call(rbind, lapply(1987:1990, function(year) data.frame(
@@ -10,10 +10,9 @@ st_write(st_as_sf(table[order(table$station, table$year), ], coords = c("lon", "
          layer_options = c("SIGNIFICANT_FIGURES=7", "COORDINATE_PRECISION=4"))
 
 grid <- CO.elevGrid
-text <- tempfile(fileext = ".asc")
 cell <- mean(diff(grid$x))
 writeLines(c(paste("ncols", length(grid$x)), paste("nrows", length(grid$y)), paste("xllcenter", grid$x[1]),
              paste("yllcenter", grid$y[1]), paste("cellsize", cell),
-             rev(apply(round(grid$z), 2, paste, collapse = " "))), text)
+             rev(apply(round(grid$z), 2, paste, collapse = " "))), "samples/elevation.asc")
 stopifnot(abs(mean(diff(grid$y)) / cell - 1) < 1e-4, !anyNA(grid$z))
-system2("gdal_translate", c("-q -a_srs EPSG:4326 -ot Int16 -co COMPRESS=DEFLATE", text, "samples/elevation.tif"))
+writeLines(st_as_text(st_crs(4326)), "samples/elevation.prj")
