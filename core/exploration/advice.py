@@ -65,7 +65,7 @@ def _on_shape(found: Exploration, zeros: float) -> str:
         name=name,
         skewness=skewness,
         family=translate("Inverse Gaussian") if found.power < -0.5 else translate("Gamma"),
-        transform="Box-Cox" if found.power > 0.2 else translate("Log").lower(),
+        transform="Box-Cox" if found.power > 0.2 else translate("log"),
     )
 
 

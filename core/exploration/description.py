@@ -77,7 +77,7 @@ def explore(samples: Samples, covariates: Sequence[str] = (), progress: Progress
     power, transformed = _box_cox(values, progress)
     ranks = stats.rankdata(values)
     named = [*zip("xy", samples.coordinates.T), *((name, samples.column(name)) for name in covariates)]
-    relations = []
+    relations: list[Relation] = []
     for name, column in named:
         progress.advance(len(relations) / (len(named) + 1))
         relations.append(_relation(name, column, ranks))

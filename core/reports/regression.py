@@ -33,7 +33,11 @@ def regression_sections(model: FittedRegression, progress: Progress) -> list[Sec
         blocks: list[Block] = [_coefficient_table(part)]
         if part.design.smooths:
             blocks.append(_smooths_picture(part))
-        if part.design.group:
+        if part.design.group and part.estimates.freedoms[-1] < 0.01:
+            blocks.append(
+                translate("The groups of '{name}' differ no more than chance would make them.", name=part.design.group)
+            )
+        elif part.design.group:
             blocks.append(_groups_picture(part))
         sections.append(Section(title, blocks))
     return [*sections, Section(translate("Residuals"), [_residuals_picture(model)])]
@@ -49,7 +53,7 @@ def _fit_blocks(model: FittedRegression, progress: Progress) -> list[Block]:
     ]
     caption = translate(
         "These describe the samples that were fitted; cross-validation is the fairer test. A lower AIC is better, "
-        "between models of the same samples."
+        "between models of the same samples, but it favours a smooth surface over a spatial field."
     )
     blocks: list[Block] = [Table([translate("Score"), translate("Value")], rows, caption)]
     if model.has_field:

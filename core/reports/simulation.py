@@ -45,7 +45,6 @@ def _findings(result: StudyResult) -> list[str]:
     strongest = max(stationary, key=lambda outcome: outcome.dependence, default=None)
     if strongest is not None and strongest.dependence > 0:
         alike = [outcome for outcome in stationary if outcome.treatment[2:] == strongest.treatment[2:]]
-        coverages = [_average([one for one in alike if one.model == model], "coverage")[1] for model in models]
         errors = {model: _average([one for one in alike if one.model == model], "mse")[0] for model in models}
         findings.append(
             translate(
@@ -59,12 +58,18 @@ def _findings(result: StudyResult) -> list[str]:
                 ),
             )
         )
+        cells: dict[tuple[str, str, float], list[Outcome]] = {}
+        for outcome in stationary:
+            cells.setdefault((outcome.model, outcome.treatment.style, outcome.treatment.level), []).append(outcome)
+        coverage, (model, style, level) = min((_average(cell, "coverage").min(), key) for key, cell in cells.items())
         findings.append(
             translate(
-                "There, 95% intervals held the true β₂ in as few as {least} and at most {most} of the replicates, "
-                "depending on the model. None of these models has a spatial lag; the SAR lag model does.",
-                least=format_share(min(coverages)),
-                most=format_share(max(coverages)),
+                "At worst ({model}, style {style}, level {level}), 95% intervals held the true coefficient in {share} "
+                "of the replicates. None of these models has a spatial lag; the SAR lag model does.",
+                model=model,
+                style=style,
+                level=float(level),
+                share=format_share(coverage),
             )
         )
     if independent := [outcome for outcome in stationary if outcome.dependence == 0 and outcome.model == models[0]]:
@@ -136,7 +141,8 @@ def _style_blocks(result: StudyResult, style: str) -> list[Block]:
 
 
 def _draw_densities(panel: Any, series: list[Array]) -> None:
-    places = np.linspace(*np.quantile(np.concatenate(series), [0.002, 0.998]), 80)
+    low, high = np.quantile(np.concatenate(series), [0.002, 0.998])
+    places = np.linspace(low, high, 80)
     for estimates, colour, dashes in zip(series, SERIES, ("-", "-", "-", "--")):
         spaced = np.sort(estimates)[:: max(len(estimates) // 1000, 1)]
         panel.plot(places, gaussian_kde(spaced, 0.4)(places), dashes, color=colour, linewidth=1.3)

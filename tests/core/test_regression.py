@@ -137,6 +137,14 @@ def test_damage_to_a_file_is_named(damage, tmp_path):
         load_model(tmp_path / "model.json")
 
 
+def test_only_like_likelihoods_share_a_basis_for_aic():
+    samples = simulate(1, 60)
+    alike = [MODELS[name].fit(samples).criterion().basis for name in ("lm", "field")]
+    assert alike == ["ML", "ML"]
+    assert FULL.fit(samples).criterion().basis != "ML"
+    assert Regression(A, "gamma").fit(simulate(1, zeros=True)).criterion().basis != "ML"
+
+
 def test_a_shift_is_undone_in_every_result():
     samples = simulate(5, zeros=True)
     fit = Regression(A, "gamma", shift=3).fit(samples)

@@ -104,10 +104,6 @@ def remark_on(part: Part, progress: Progress) -> None:
                     size=smooth.size,
                 )
             )
-    if part.design.group and estimates.freedoms[-1] < 0.01:
-        progress.inform(
-            translate("The groups of '{name}' differ no more than chance would make them.", name=part.design.group)
-        )
     if family.name == "poisson":
         fitted, freedom = part.means(part.samples), estimates.residual_freedom
         pearson = float(np.sum((values - fitted) ** 2 / fitted))

@@ -87,8 +87,8 @@ class Family:
         """Which linear predictors give a mean that the family can have."""
         if not self.can_overstep:
             return np.ones(linear.shape, bool)
-        low, high = (0, 1) if self.name == "binomial" else (0, np.inf)
-        low, high = {"identity": (low, high), "log": (-np.inf, 0), "inverse": (1 / high, np.inf)}[self.link]
+        most = 1.0 if self.name == "binomial" else np.inf
+        low, high = {"identity": (0.0, most), "log": (-np.inf, 0.0), "inverse": (1 / most, np.inf)}[self.link]
         return (low < linear) & (linear < high)
 
     @property

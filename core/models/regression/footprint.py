@@ -19,6 +19,7 @@ _MOST_PROBES = 600
 _PATCHES = 30  # the radius is one and a half times that of one of this many patches of places
 _LEAST_IN_PATCH = 5
 _CELLS_PER_RADIUS = 4
+_RUN = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,5 +41,14 @@ class Footprint:
 
     def trust(self, coordinates: Array) -> Array:
         """1 within the radius, about a third at twice the radius, and soon 0."""
-        distance = self.tree.query(coordinates, distance_upper_bound=6 * self.radius)[0]
+        # On a map most cells are shown to be near by way of a cell beside them, which spares their own search.
+        anchors = np.arange(len(coordinates)) // _RUN
+        distance = self._distance(coordinates[::_RUN])[anchors] + np.hypot(
+            *(coordinates - coordinates[anchors * _RUN]).T
+        )
+        doubtful = distance > self.radius
+        distance[doubtful] = self._distance(coordinates[doubtful])
         return np.exp(-(np.maximum(distance / self.radius - 1, 0) ** 2))
+
+    def _distance(self, coordinates: Array) -> Array:
+        return self.tree.query(coordinates, distance_upper_bound=6 * self.radius)[0]

@@ -154,9 +154,10 @@ class FittedRegression(FittedModel):
     def criterion(self) -> Criterion | None:
         if np.isnan(self.aic):
             return None
-        if self.main.family.is_discrete:
-            return Criterion(self.aic, "ML of whole numbers")
-        return Criterion(self.aic, "ML" if self.presence is None else "ML with a mass at zero")
+        basis = "ML of whole numbers" if self.main.family.is_discrete else "ML"
+        basis += " with a mass at zero" * (self.presence is not None)
+        # A field is integrated out and a smooth is not, which would favour the smooth of the same pattern.
+        return Criterion(self.aic, basis + " given a spatial smooth" * (self.main.footprint is not None))
 
     def parameters(self, level: float = 0.95) -> list[Parameter]:
         rows = self.main.parameters(level) + (

@@ -126,32 +126,35 @@ class Surface(Smooth):
     def _standard(self, points: Array) -> Array:
         return (points - self.knots.mean(axis=0)) / np.sqrt(self.knots.var(axis=0).sum())
 
-    def _kernel(self, points: Array) -> Array:
-        squares = cdist(self._standard(points), self._standard(self.knots), "sqeuclidean")
-        squares += 1e-300
-        squares *= np.log(squares)
-        return squares
-
     @cached_property
     def _weights(self) -> Array:
-        kernel = self._kernel(self.knots)
+        knots = self._standard(self.knots)
+        kernel = _thin_plate(knots, knots)
         values, vectors = np.linalg.eigh(kernel)
         # Eigenvalues that tie with the last are kept together, as a symmetric layout would split them by chance.
         leading = vectors[:, np.abs(values) >= np.sort(np.abs(values))[-self.rank] * (1 - 1e-7)]
-        plane = np.column_stack([np.ones(len(kernel)), self._standard(self.knots)])
+        plane = np.column_stack([np.ones(len(knots)), knots])
         free = leading @ null_space(plane.T @ leading, rcond=1e-7)
         values, vectors = np.linalg.eigh(free.T @ kernel @ free)
         return free @ vectors / np.sqrt(np.maximum(values, 1e-13 * values[-1]))
 
     def evaluate(self, variables: Array) -> Array:
         columns = np.empty((len(variables), self._weights.shape[1]))
-        for rows in slices(len(variables), 256):
+        points, knots = self._standard(variables), self._standard(self.knots)
+        for rows in slices(len(points), 128):
             checkpoint()
-            np.matmul(self._kernel(variables[rows]), self._weights, out=columns[rows])
+            np.matmul(_thin_plate(points[rows], knots), self._weights, out=columns[rows])
         return columns
 
     def state(self) -> State:
         return {"kind": "surface", "knots": self.knots, "rank": self.rank}
+
+
+def _thin_plate(points: Array, knots: Array) -> Array:
+    squares = cdist(points, knots, "sqeuclidean")
+    squares += 1e-300
+    squares *= np.log(squares)
+    return squares
 
 
 def place_curve(source: str | int, values: Array, size: int) -> Curve | None:
