@@ -131,13 +131,13 @@ def _local_blocks(result: Autocorrelation, local: LocalMoran) -> list[Block]:
     wide, tall = np.ptp(points, axis=0)
     figure, (panel,) = new_figure(height=float(np.clip(5.4 * tall / max(wide, tall), 2, 4.4)))
     figure.set_figwidth(8.6)
-    size = float(np.clip(8000 / len(points), 1, 26))
+    size = float(np.clip(25_000 / len(points), 1, 26))
     for code, label, colour in local_classes():
         chosen = points[local.classes == code]
         if len(chosen):
             label = f"{label}: {len(chosen)}"
             panel.scatter(*chosen.T, s=size, color=colour, linewidths=0, label=label, zorder=1 if code == "NS" else 2)
-    panel.set_aspect("equal")
+    panel.set_aspect("equal", adjustable="datalim")
     panel.set_axis_off()
     panel.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9, markerscale=(30 / size) ** 0.5)
     caption = translate(

@@ -79,9 +79,8 @@ def measure_autocorrelation(
         by_style[name] = by_style["B"] if name in "CU" else moran_test(values, neighbours.weights(name))
     if math.isnan(by_style[style].z_score):
         progress.warn(translate("These values and neighbours give Moran's I no variance: use the permutation test."))
-    squares = np.sort(standardised(values) ** 2)
-    few = max(1, len(values) // 50)
-    if len(values) >= 20 and squares[-few:].sum() > 0.5 * len(values):
+    few = 1 + int(np.searchsorted(np.cumsum(np.sort(standardised(values) ** 2)[::-1]), len(values) / 2))
+    if len(values) >= 20 and few <= max(1, len(values) // 50):
         progress.warn(
             translate(
                 "A few extreme values ({count} of {total}) hold most of the variance and decide Moran's I. Trust the "
