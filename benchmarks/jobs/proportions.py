@@ -41,7 +41,7 @@ def beside_stan(bench: Bench, warm_up: int = 400, draws: int = 1500) -> Iterator
     yield speed("1,000 sites, 5 neighbours, Laplace", laplace.seconds, label, scaled)
 
     path = bench.path("mcmc.json")
-    mcmc = bench.algorithm("betanngp", INFERENCE=1, OUTPUT_MODEL=path, **settings)
+    mcmc = bench.algorithm("betanngp", 1, INFERENCE=1, OUTPUT_MODEL=path, **settings)
     parts = load_model(path).state()["parts"].values()
     ours = min(item["effective_size"] for part in parts for item in part["mixing"].values()) / mcmc.seconds
     theirs = stan["effective_size"] / (stan["warm_up"] + stan["sampling"])

@@ -6,7 +6,7 @@ The field is a nearest-neighbour Gaussian process with covariance `sill * exp(-d
    `dispersion_prior` if it has a dispersion. Rescale values that are far from 1 first, or set `field_scale`.
 2. `model = LatentModel(likelihood, values, design, precision, field)`, from `model.py`. `precision` is the prior
    precision of the dense columns, which have mean 0: penalties of splines and group effects, zeros for a flat
-   prior. `field` is `field.NeighbourField(coordinates, neighbours)`, or None. Samples at one place share its field.
+   prior. `field` is `field.NeighbourField(coordinates, neighbours, progress)`, or None. Replicates share a field.
 3. `posterior = fit_laplace(model, progress)`, from `laplace.py`, integrates over the sill, range and dispersion.
    With `held=earlier_posterior` they are kept, which is several times quicker, for folds. `mcmc.py` is exact.
 4. `posterior.predict(coordinates, design)` is the `Gaussian` of the predictor, with the uncertainty of the

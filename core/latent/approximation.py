@@ -63,7 +63,7 @@ def stand_ins_at_mode(model: LatentModel, position: Array, progress: Progress) -
         return StandIns(weight, weight * predictor + likelihood.score(values, predictor, dispersion))
 
     def height(latent: Latent) -> float:
-        penalty = latent.coefficients @ model.precision @ latent.coefficients
+        penalty = float(latent.coefficients @ model.precision @ latent.coefficients)
         penalty += field.quadratic(prior.entries, latent.field[:, None]) if field and prior else 0.0
         total = likelihood.log_density(values, latent.predictor, dispersion).sum() - penalty / 2
         return float(total) if np.isfinite(total) else -np.inf
@@ -157,7 +157,7 @@ class _Tilted:
         self.scores, log_weights = _quadrature(self.model.likelihood.quadrature_points)
         self.points = self.centre + np.sqrt(self.variance) * self.scores
         self.log_density = self._log_density(dispersion)
-        logs = log_weights + self.log_density - self.stand_ins.log_density(self.points)
+        logs: Array = log_weights + self.log_density - self.stand_ins.log_density(self.points)
         self.mass, log_totals = _normalise(logs)
         self.log_ratio = float(log_totals.sum())
 

@@ -10,6 +10,7 @@ from scipy.sparse import csr_matrix
 
 from ..arrays import Array
 from ..errors import InputError
+from ..progress import Progress
 from ..samples.locations import diagonal, find_locations
 from ..text import translate
 from .dissection import Dissection
@@ -46,7 +47,10 @@ def require_size(locations: int, neighbours: int) -> None:
 class NeighbourField:
     """Distinct locations from west to east, each conditioned on its nearest predecessors."""
 
-    def __init__(self, coordinates: Array, neighbours: int = DEFAULT_NEIGHBOURS) -> None:
+    def __init__(
+        self, coordinates: Array, neighbours: int = DEFAULT_NEIGHBOURS, progress: Progress | None = None
+    ) -> None:
+        progress = progress or Progress()
         locations = find_locations(coordinates)
         count = len(locations)
         require_size(count, neighbours)
@@ -59,7 +63,9 @@ class NeighbourField:
         self.extent = diagonal(self.points)
         self._membership = csr_matrix((np.ones(len(self.index)), (self.index, np.arange(len(self.index)))))
         earlier = nearest_predecessors(self.plane, min(neighbours, count - 1))
+        progress.check()
         self._neighbourhoods = Neighbourhoods(self.points, self.points, earlier)
+        progress.check()
 
         # A site and its neighbours add to the entry of every pair among them. Absent neighbours add zeros.
         own = np.arange(count)[:, None]

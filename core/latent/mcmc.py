@@ -75,7 +75,9 @@ def fit_mcmc(model: LatentModel, sampling: Sampling, progress: Progress) -> tupl
         deviance, positions, coefficients = np.split(scalars, [1, 1 + len(guide.middle)], axis=2)
         draws = guide.model.hyperparameters(positions.reshape(deviance.size, -1))
         converged = all(diagnose(trace).converged for trace in scalars.transpose(2, 0, 1))
-        posterior = summarise(model, _moments(guide, records, np.vstack(coefficients)), draws, converged)
+        posterior = summarise(
+            model, _moments(guide, records, coefficients.reshape(deviance.size, -1)), draws, converged
+        )
         by_chain = Hyperparameters(*(part.reshape(sampling.chains, -1) for part in draws))
         return posterior, Traces(coefficients, by_chain, deviance[:, :, 0])
 

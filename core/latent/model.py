@@ -79,7 +79,7 @@ class LatentModel:
 
     def _prior_terms(self, position: Array) -> list[tuple[Any, Any]]:
         sill, reach, dispersion = self.hyperparameters(position)
-        terms = []
+        terms: list[tuple[Any, Any]] = []
         if self.vague_sill:
             terms += [(-(position[..., 0] ** 2) / 2, -position[..., 0])]
         elif self.field:

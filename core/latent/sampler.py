@@ -59,7 +59,7 @@ class Guide:
     def _straighten(self, stand_ins: StandIns) -> Array:
         """In terms that are nearly linear in the hyperparameters: a log weight, and a pseudo-observation's offset."""
         weight, pull = stand_ins
-        slope = pull - weight * self.survey.centre.mean.predictor
+        slope: Array = pull - weight * self.survey.centre.mean.predictor
         return np.array([np.log(weight + self._floor), slope / (weight + self._floor)])
 
 
@@ -124,7 +124,9 @@ class Chain:
             white, momentum = cosine * white + sine * momentum, cosine * momentum - sine * white
             latent = setting.gaussian.draw(white)
             momentum += (angle if left else angle / 2) * self._force(setting, latent)
-        return self._decide(self._visit(setting, white, latent), (energy - white @ white - momentum @ momentum) / 2)
+        return self._decide(
+            self._visit(setting, white, latent), float(energy - white @ white - momentum @ momentum) / 2
+        )
 
     def _force(self, setting: _Setting, latent: Latent) -> Array:
         weight, pull = setting.gaussian.stand_ins

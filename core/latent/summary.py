@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..arrays import Array
 from .approximation import Densities
@@ -33,14 +34,20 @@ def summarise(model: LatentModel, moments: Moments, draws: Hyperparameters, conv
         samples = np.unique(model.field.index, return_index=True)[1]
         design = model.design[samples]
         predictor_root = _rescaled(moments.field_root + design @ moments.coefficient_root, moments.variance[samples])
-        # These give the mean conditional variance both near a sample (sill / range) and far from all (sill).
-        typical = float(draws.sill.mean()), float(draws.sill.mean() / np.mean(draws.sill / draws.range))
-        field_root = predictor_root - design @ root
+        typical = _typical(model.field.points, draws)
+        field_root: Array = predictor_root - design @ root
         field = FieldPosterior.from_root(model.field.points, moments.mean.field, field_root, *typical)
     scores = _scores(model, moments, float(np.median(draws.dispersion)))
     return Posterior(
         moments.mean.coefficients, moments.covariance, root, field, sill, reach, dispersion, scores, converged
     )
+
+
+def _typical(points: Array, draws: Hyperparameters) -> tuple[float, float]:
+    """The sill and range whose variogram is the posterior mean one, both far away and across the gaps between sites."""
+    gap = 2 * float(np.median(cKDTree(points).query(points, 2)[0][:, 1]))
+    correlation = np.average(np.exp(-gap / draws.range), weights=draws.sill)
+    return float(draws.sill.mean()), float(-gap / np.log(max(correlation, 1e-300)))
 
 
 def _rescaled(root: Array, variance: Array) -> Array:

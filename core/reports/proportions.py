@@ -56,9 +56,10 @@ def _fit_blocks(model: FittedBetaNNGP, progress: Progress) -> list[Block]:
     fitted = Quantities(model, ("pred", *model.extras)).at_many(model.samples.as_targets(), progress)
     observed = np.array([np.mean(values == 0), np.mean((values > 0) & (values < 1)), np.mean(values == 1)])
     zero, one = fitted["p_zero"].mean(), fitted["p_one"].mean()
+    predicted = np.array([zero, 1 - zero - one, one])
     figure, (scatter, bars) = new_figure(2)
     draw_observed_against_predicted(scatter, values, fitted["pred"])
-    series = [(translate("Observed"), observed, GREY), (translate("Predicted"), [zero, 1 - zero - one, one], BLUE)]
+    series = [(translate("Observed"), observed, GREY), (translate("Predicted"), predicted, BLUE)]
     for offset, (label, shares, colour) in zip((-0.2, 0.2), series):
         drawn = bars.bar(np.arange(3) + offset, shares, 0.38, color=colour, label=label)
         bars.bar_label(drawn, [format_share(round(float(share), 9)) for share in shares], fontsize=8.5)

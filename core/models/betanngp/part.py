@@ -134,8 +134,9 @@ def refit_part(setup: Setup, held: Part, progress: Progress) -> Part:
 def _latent_model(setup: Setup, progress: Progress) -> tuple[Terms, LatentModel]:
     samples = setup.samples.take(setup.samples.canonical_order())
     terms = setup.predictors.fit(samples, progress)
+    progress.check()
     likelihood = Beta() if setup.name == "mu" else Bernoulli()
-    process = NeighbourField(samples.coordinates, setup.neighbours) if setup.neighbours else None
+    process = NeighbourField(samples.coordinates, setup.neighbours, progress) if setup.neighbours else None
     precision = np.eye(len(terms)) / COEFFICIENT_SD**2
     return terms, LatentModel(likelihood, samples.values, terms.matrix(samples), precision, process)
 
