@@ -52,12 +52,9 @@ def _beside_mgcv(bench: Bench, soil: Samples) -> Iterator[Figure]:
     knots = fits["surface"].main.design.smooths[0].knots
     files = [bench.csv(name, dict(zip("xy", points.T))) for name, points in (("cells", cells), ("knots", knots))]
     peer = bench.peer("mgcv_soil.R", bench.path("soil.csv"), *files)
-    name = f"mgcv {peer['version']}"
     for option, (shape, fit) in enumerate(fits.items(), 1):
-        theirs, job = peer[shape], f"Gamma GAM of 4,841 arsenic values, {shape}"
-        yield speed(f"{job}: the fit", _best(partial(models[shape].fit, soil)), name, theirs["fit"])
-        mapping = partial(Quantities(fit, ("pred", "sd")).at_many, Targets(cells), Progress())
-        yield speed("The same: 112,728 cells with errors", _best(mapping), name, theirs["map"])
+        fitting = _best(partial(models[shape].fit, soil))
+        mapping = _best(partial(Quantities(fit, ("pred", "sd")).at_many, Targets(cells), Progress()))
         whole = bench.algorithm(
             "regression",
             3,
@@ -71,9 +68,15 @@ def _beside_mgcv(bench: Bench, soil: Samples) -> Iterator[Figure]:
             OUTPUT=bench.path("z.tif"),
             OUTPUT_SD=bench.path("sd.tif"),
         )
-        yield speed("The same: both in QGIS, layer to rasters", whole.seconds, name, theirs["fit"] + theirs["map"])
-        gap = np.abs(fit.residuals.fitted - theirs["fitted"]).max() / soil.values.std()
-        yield Figure("The same: largest difference in fitted values", f"{gap:.3%} of the SD", name)
+        cases = {"the same knots": shape} | ({"its own 2,000 knots": "own_knots"} if shape == "surface" else {})
+        for label, case in cases.items():
+            name, theirs = f"mgcv {peer['version']}, {label}", peer[case]
+            yield speed(f"Gamma GAM of 4,841 arsenic values, {shape}: the fit", fitting, name, theirs["fit"])
+            yield speed("The same: 112,728 cells with errors", mapping, name, theirs["map"])
+            yield speed("The same: both in QGIS, layer to rasters", whole.seconds, name, theirs["fit"] + theirs["map"])
+            gaps = np.abs(fit.residuals.fitted - theirs["fitted"]) / soil.values.std()
+            outcome = f"{gaps.mean():.2%} on average, {gaps.max():.2%} at most"
+            yield Figure("The same: differences in fitted values, over the SD", "", name, outcome)
 
 
 def _scores(soil: Samples) -> Iterator[Figure]:
@@ -88,7 +91,7 @@ def _scores(soil: Samples) -> Iterator[Figure]:
         fit = model.fit(soil)
         seconds, scores = time.perf_counter() - start, cross_validate(fit)
         outcome = f"RMSE {scores.rmse:.2f}, CRPS {scores.crps:.3f}, 95% coverage {scores.coverage:.3f}"
-        yield Figure(f"Arsenic, five folds: {name}", f"{seconds:.2g} s to fit", "", outcome)
+        yield Figure(f"Arsenic, five folds: {name}", f"{seconds:.3g} s to fit", "", outcome)
 
 
 def _calibration(family: str, shape: str, has_field: bool, replicates: int) -> Figure:

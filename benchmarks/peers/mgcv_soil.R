@@ -11,5 +11,6 @@ case <- function(formula, knots, repeats) {
 }
 results <- list(additive = case(z ~ s(x, bs = "cr") + s(y, bs = "cr"), NULL, 3),
                 surface = case(z ~ s(x, y, k = 100), as.list(knots), 1),
+                own_knots = case(z ~ s(x, y, k = 100), NULL, 1),
                 version = as.character(packageVersion("mgcv")))
 cat(jsonlite::toJSON(results, auto_unbox = TRUE, digits = NA), "\n")
