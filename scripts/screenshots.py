@@ -1,4 +1,4 @@
-"""Runs inside the QGIS window: does what a new user does, and saves pictures of it. Start it with scripts/screenshots."""
+"""Does what a new user does in the QGIS window, and saves pictures of it. scripts/screenshots starts it."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ iface = utils.iface
 
 
 def wait(until: Callable[[], Any] = lambda: True, pause: float = 0.6) -> None:
-    deadline = time.monotonic() + 600
+    deadline = time.monotonic() + 300
     while not until():
         if time.monotonic() > deadline:
             raise TimeoutError
@@ -65,7 +65,8 @@ def install() -> None:
 
 
 def first_map() -> None:
-    menu_actions()[3].trigger()
+    menu_actions()[3].menu().actions()[0].trigger()
+    wait()
     menu_actions()[4].trigger()
     project = QgsProject.instance()
     samples, area = (project.mapLayersByName(name)[0] for name in ("meuse", "meuse_area"))
@@ -82,8 +83,6 @@ def first_map() -> None:
         if node.name().startswith("zinc"):
             node.setItemVisibilityChecked(False)
             node.setExpanded(False)
-    project.setCrs(area.crs())
-    iface.mapCanvas().setExtent(area.extent().buffered(150))
     iface.mapCanvas().refresh()
     toolbox = iface.mainWindow().findChild(QDockWidget, "ProcessingToolbox")
     toolbox.show()

@@ -4,38 +4,66 @@ from __future__ import annotations
 
 import shutil
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from qgis.core import QgsApplication, QgsFillSymbol, QgsMarkerSymbol, QgsProject, QgsVectorLayer
+from qgis.core import QgsApplication, QgsFillSymbol, QgsMarkerSymbol, QgsProject, QgsRasterLayer, QgsVectorLayer
 
 from ..core.text import language, translate
 
 ROOT = Path(__file__).resolve().parents[1]
-SHOWN = {
-    "meuse_area": lambda: QgsFillSymbol.createSimple(
+SYMBOLS = {
+    "meuse_area.geojson": lambda: QgsFillSymbol.createSimple(
         {"style": "no", "outline_color": "#52626d", "outline_width": "0.4"}
     ),
-    "meuse": lambda: QgsMarkerSymbol.createSimple({"color": "#1d2830", "outline_color": "white", "size": "1.8"}),
+    "meuse.geojson": lambda: QgsMarkerSymbol.createSimple(
+        {"color": "#1d2830", "outline_color": "white", "size": "1.8"}
+    ),
 }
 
 
-def load_sample_layers() -> Any:
-    """Add them all to a group, read-only and with only the Meuse switched on. Returns the Meuse samples."""
-    project, layers = QgsProject.instance(), {}
-    title = translate("Sillmap samples")
-    group = project.layerTreeRoot().findGroup(title) or project.layerTreeRoot().insertGroup(0, title)
+class Example(NamedTuple):
+    title: str
+    files: tuple[str, ...]  # from the bottom of the map to its top, where the samples are
+    hint: str
+
+
+def examples() -> list[Example]:
+    return [
+        Example(
+            translate("Metals beside the Meuse"),
+            ("meuse_area.geojson", "meuse.geojson"),
+            translate("Try a risk map of zinc in 'meuse', with threshold 500 and study area 'meuse_area'."),
+        ),
+        Example(
+            translate("Colorado temperatures over four years"),
+            ("elevation.asc", "colorado.geojson"),
+            translate("Try the spatio-longitudinal model of 'tmax' by 'year', with 'elevation' as a covariate raster."),
+        ),
+        Example(
+            translate("Simulated forest cover"),
+            ("cover_check.geojson", "cover.geojson"),
+            translate("Try the model for proportions on 'cover', and predict the points of 'cover_check'."),
+        ),
+    ]
+
+
+def load_example(example: Example) -> Any:
+    """Add its layers to the project, read-only and only once. Returns its samples."""
+    project = QgsProject.instance()
     loaded = {layer.source(): layer for layer in project.mapLayers().values()}
-    others = sorted(path.stem for path in (ROOT / "samples").glob("*.geojson") if path.stem not in SHOWN)
-    for name in (*SHOWN, *others):
-        path = str(ROOT / "samples" / f"{name}.geojson")
-        layers[name] = loaded.get(path) or QgsVectorLayer(path, name)
-        if path not in loaded:
-            layers[name].setReadOnly(True)
-            if name in SHOWN:
-                layers[name].renderer().setSymbol(SHOWN[name]())
-            project.addMapLayer(layers[name], False)
-            group.insertLayer(0 if name in SHOWN else -1, layers[name]).setItemVisibilityChecked(name in SHOWN)
-    return layers["meuse"]
+    for name in example.files:
+        path = ROOT / "samples" / name
+        if str(path) in loaded:
+            layer = loaded[str(path)]
+        elif path.suffix == ".asc":
+            layer = project.addMapLayer(QgsRasterLayer(str(path), path.stem))
+        else:
+            layer = QgsVectorLayer(str(path), path.stem)
+            layer.setReadOnly(True)
+            if name in SYMBOLS:
+                layer.renderer().setSymbol(SYMBOLS[name]())
+            project.addMapLayer(layer)
+    return layer
 
 
 def install_models() -> None:

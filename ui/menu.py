@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 from qgis.core import Qgis
 from qgis.PyQt.QtCore import Qt
 from qgis.PyQt.QtGui import QIcon
-from qgis.PyQt.QtWidgets import QAction
+from qgis.PyQt.QtWidgets import QAction, QMenu
 
 from ..algorithms.shared.base import ICON, missing_library
 from ..core.text import translate
@@ -21,18 +22,22 @@ class Menu:
     def __init__(self, iface: Any) -> None:
         self.iface = iface
         self.workbench: Any = None
+        self.samples = QMenu(translate("Load the sample data"), iface.mainWindow())
+        for example in examples.examples():
+            self.samples.addAction(example.title, partial(self.load_example, example))
         self.actions = []
         for label, handler in (
             (translate("Risk map in one step…"), lambda: open_algorithm("riskmap", {})),
             (translate("Import samples…"), lambda: open_algorithm("importsamples", {})),
             (translate("Variogram workbench"), self.show_workbench),
-            (translate("Load the sample data"), self.load_samples),
             (translate("Add the example models to the toolbox"), self.add_models),
         ):
             action = QAction(QIcon(ICON), label, iface.mainWindow())
             action.triggered.connect(lambda _=False, handler=handler: handler())
-            iface.addPluginToMenu(TITLE, action)
             self.actions.append(action)
+        self.actions.insert(-1, self.samples.menuAction())
+        for action in self.actions:
+            iface.addPluginToMenu(TITLE, action)
 
     def show_workbench(self) -> None:
         if self.workbench is None:
@@ -46,9 +51,10 @@ class Menu:
         self.workbench.show()
         self.workbench.raise_()
 
-    def load_samples(self) -> None:
-        self.iface.setActiveLayer(examples.load_sample_layers())
-        self._tell(translate("Try a risk map of zinc in 'meuse', with threshold 500 and study area 'meuse_area'."))
+    def load_example(self, example: examples.Example) -> None:
+        self.iface.setActiveLayer(examples.load_example(example))
+        self.iface.zoomToActiveLayer()
+        self._tell(example.hint)
 
     def add_models(self) -> None:
         examples.install_models()
@@ -58,6 +64,7 @@ class Menu:
         for action in self.actions:
             self.iface.removePluginMenu(TITLE, action)
             action.deleteLater()
+        self.samples.deleteLater()
         if self.workbench is not None:
             self.workbench.stop()
             self.iface.removeDockWidget(self.workbench)

@@ -85,9 +85,13 @@ def read_features(source: Any, names: Sequence[str], progress: Progress) -> Feat
         )
     require_fields(source, names)
     fields = source.fields()
-    flags = present_fields(source, [name + DETECTION_SUFFIX for name in names])
+    flags = {}
+    for name in names:
+        flag = name + DETECTION_SUFFIX
+        # A shapefile cuts a field's name to 10 letters.
+        flags |= {flag: found for found in present_fields(source, [flag[:10]] * (len(name) <= 6) + [flag])}
     names = list(dict.fromkeys([*names, *flags]))
-    columns: list[tuple[int, list[Any]]] = [(fields.lookupField(name), []) for name in names]
+    columns: list[tuple[int, list[Any]]] = [(fields.lookupField(flags.get(name, name)), []) for name in names]
     coordinates: list[float] = []
     ids, centroids = [], 0
     for feature in each_feature(source, progress, names):

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..covariance.candidates import MOST_FOR_LAGS
 from ..covariance.fitting import VariogramSettings
 from ..models.base import Model
 from ..models.betanngp import BetaNNGP
@@ -18,6 +17,7 @@ from ..samples.sites import Samples, is_text
 from ..text import format_share, translate
 
 FEWEST_FOR_MORE = 50  # samples, for anisotropy and for models with a latent field
+MOST_FOR_EVERY_VARIANT = 1000  # beyond this, estimating a needless anisotropy costs no accuracy
 MOST_FOR_LATENT_FIELD = 20_000
 
 
@@ -76,7 +76,7 @@ class Traits:
 
 def shortlist(traits: Traits, predictors: Predictors) -> list[Entry]:
     """Kriging on each scale that suits, with and without direction and predictors, and models of other families."""
-    large = traits.count > MOST_FOR_LAGS
+    large = traits.count > MOST_FOR_EVERY_VARIANT
     directional = traits.spans_plane and traits.count >= FEWEST_FOR_MORE
     isotropic, anisotropic = VariogramSettings(), VariogramSettings(anisotropy=directional)
     # A normal distribution would give weight to values that cannot occur.

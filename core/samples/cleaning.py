@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..progress import Progress
 from ..text import translate
 from .frame import Frame
-from .numbers import read_numbers
+from .numbers import ABOVE_RANGE, NO_LIMIT, read_numbers
 from .sites import Samples, is_present
 
 DETECTION_SUFFIX = "_below_lod"
@@ -51,7 +51,23 @@ def read_measurements(table: Cells, name: str, progress: Progress) -> Array:
                 count=int(numbers.is_word.sum()),
             )
         )
+    _warn_of_censoring(table[name], np.flatnonzero(np.isnan(numbers.values)), name, progress)
     return np.where(below, numbers.values / 2, numbers.values)
+
+
+def _warn_of_censoring(cells: Any, missing: Array, name: str, progress: Progress) -> None:
+    texts = [cells[row].strip() for row in missing if isinstance(cells[row], str)]
+    censored = [text for text in texts if NO_LIMIT.fullmatch(text) or ABOVE_RANGE.fullmatch(text)]
+    if censored:
+        progress.warn(
+            translate(
+                "Values of '{name}' such as '{example}' seem to be the lowest or highest, and leaving out these "
+                "{count} biases the result. Write them as numbers, or as '<' and the detection limit.",
+                name=name,
+                example=censored[0][:40],
+                count=len(censored),
+            )
+        )
 
 
 def read_covariate(table: Cells, name: str, progress: Progress) -> Array:

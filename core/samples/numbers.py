@@ -20,6 +20,8 @@ _MISSING = (
     "#n/a #n/d #div/0! #value! #ref! #num! #name? #null! #¡div/0! #¡valor! #¡ref! #¡num! #¿nombre? #¡nulo!"
 )
 MISSING_WORDS = frozenset(["", *_MISSING.split()])
+NO_LIMIT = re.compile(r"< ?[a-z][a-z. ]{0,6}|b\.?d\.?l\.?|n[./]?d\.?|not detected|no detectado", re.IGNORECASE)
+ABOVE_RANGE = re.compile(r"(>=?|≥) ?[\d.,].*")
 _NUMBER = re.compile(r"(<=?|≤)?([+-]?)(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?(?:\s?%)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<=[<=≤])\s+")

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..progress import Progress
 from ..samples.cleaning import DETECTION_SUFFIX
 from ..samples.dates import AmbiguousDateError, read_dates
-from ..samples.numbers import MISSING_WORDS, Numbers
+from ..samples.numbers import MISSING_WORDS, NO_LIMIT, Numbers
 from ..text import translate
 from .axes import name_words
 from .marks import NumberReader, plain_numbers
@@ -26,8 +26,6 @@ _IDENTIFIER = re.compile(
     r"(.* )?(id|code|codigo|clave)|(id|cod|codigo|clave) .*"
     r"|(site|lab|sample|station|plot|point|well|sitio|muestra|estacion|parcela|punto|pozo)(id| no| name)?"
 )
-_NO_LIMIT = re.compile(r"< ?[a-z][a-z. ]{0,6}|b\.?d\.?l\.?|n[./]?d\.?|not detected|no detectado", re.IGNORECASE)
-_ABOVE = re.compile(r"(>=?|≥) ?[\d.,].*")
 _DATE_WORDS = {"date", "fecha", "datestamp", "datetime"}
 _SERIAL_ORIGIN = np.datetime64("1899-12-30", "s")
 
@@ -76,7 +74,7 @@ def typed_fields(column: Column, reader: NumberReader, progress: Progress) -> di
 
 def _as_numbers(column: Column, reader: NumberReader, progress: Progress) -> dict[str, Array]:
     """The column stays text where too much of it is words."""
-    above, no_limit = column.where(_ABOVE), column.where(_NO_LIMIT)
+    above, no_limit = column.where(_ABOVE), column.where(NO_LIMIT)
     cells = [spell(cell).lstrip(">=≥ ") if flag else cell for cell, flag in zip(column.cells, above.tolist())]
     texts = [cell for cell in cells if isinstance(cell, str)]
     filled = len(cells) - sum(text.lower() in MISSING_WORDS for text in texts)

@@ -64,9 +64,14 @@ def test_numbers_held_as_text_and_values_below_detection(algorithm, clean):
     assert "half the limit: 1" in outcome.log
 
 
-def test_a_below_detection_flag_halves_the_limit(algorithm, clean):
+@pytest.mark.parametrize("name", ["z_below_lod", "z_below_lo"])
+def test_a_below_detection_flag_halves_the_limit(algorithm, clean, name):
     flags = (np.arange(COUNT) < 3).astype(int)
-    assert figure(algorithm, attempt(algorithm, samples(values=VALUES * (1 + flags), z_below_lod=flags))) == clean
+    assert figure(algorithm, attempt(algorithm, samples(values=VALUES * (1 + flags), **{name: flags}))) == clean
+
+
+def test_censored_values_that_are_left_out_bring_a_warning(algorithm):
+    assert "these 2 biases" in attempt(algorithm, samples(values=["ND", ">0.9", *map(str, VALUES[2:])])).log
 
 
 def test_ambiguous_numbers_are_refused_by_name(algorithm):

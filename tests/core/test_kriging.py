@@ -189,7 +189,9 @@ class TestPatches:
         patched, exact = (model.predict(places(600)) for model in models)
         assert np.abs((patched.mean() - exact.mean()) / exact.sd()).max() < 0.2
         np.testing.assert_allclose(patched.sd(), exact.sd(), rtol=0.02)
-        assert cross_validate(models[0]).rmse == pytest.approx(cross_validate(models[1]).rmse, rel=0.002)
+        for folds in (1, 10):
+            patched, exact = (cross_validate(model, folds) for model in models)
+            assert [patched.rmse, patched.crps] == pytest.approx([exact.rmse, exact.crps], rel=0.002)
 
     def test_they_leave_no_seams(self, models):
         line = Targets(np.column_stack([np.linspace(20, 80, 6001), np.full(6001, 47.3)]))

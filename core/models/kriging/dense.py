@@ -16,6 +16,7 @@ from ...progress import Progress
 from .support import Drift, Solution, Support, outer_products
 
 _PANEL = 192
+_MOST_LEFT_OUT = 0.35  # of a patch; past this, what is left no longer stands for the surroundings
 _BATCH = 1_000_000  # covariances at a time
 
 
@@ -74,12 +75,19 @@ class DenseSolver:
                 errors[rows], variances[rows] = root.T @ (root @ weighted[rows]), spread
         return errors, variances
 
-    def leave_one_out_with_drift_held(self, rows: Array) -> tuple[Array, Array]:
-        """For rows of a patch, whose drift comes from far more samples than the one left out."""
-        columns = self.whitener.T[rows]
+    def leave_out_with_drift_held(self, rows: Array, folds: Array) -> tuple[Array, Array]:
+        """For some rows of a patch, whose drift comes from far more samples; `folds` are of all its locations."""
+        columns = self.whitener.T
         variances = 1 / row_products(columns, columns)
-        gap = self.solved[rows, :-1] * variances[:, None]
-        return self.solved[rows, -1] * variances, variances + row_products(gap @ self.drift.covariance, gap)
+        shifts = self.solved * variances[:, None]
+        for members in rows_by_value(folds) if len(np.unique(folds)) < len(folds) else ():
+            if len(members) > _MOST_LEFT_OUT * len(folds):
+                variances[members], shifts[members] = np.nan, np.nan
+            elif len(members) > 1:
+                covariance = np.linalg.inv(columns[members] @ columns[members].T)
+                variances[members], shifts[members] = np.diag(covariance), covariance @ self.solved[members]
+        gap = shifts[rows, :-1]
+        return shifts[rows, -1], variances[rows] + row_products(gap @ self.drift.covariance, gap)
 
 
 def overall_drift(data: Observations, variogram: Variogram) -> Drift:

@@ -27,7 +27,7 @@ def held_out_scores(model: FittedKriging, folds: Array) -> Gaussian | None:
     if len(data) < len(index) and len(data.terms) > 1:  # replicates may differ in their covariates
         mean += (data.sample_design - data.table[index, :-1]) @ (data.least_squares + model.solver.drift.correction)
     variance = (variances + model.variogram.nugget * (1 - data.noise))[index]
-    # A fold that holds all of a factor's level changes the terms themselves.
+    # Such as a fold that holds all of a factor's level, or most of a patch.
     for fold in np.unique(folds[np.isnan(mean)]):
         rows = folds == fold
         refitted = model.refit(data.samples.take(~rows), Progress())

@@ -51,13 +51,11 @@ class PatchSolver:
             total[targets] += weights
         return Solution(solution.residual / total[:, None], solution.explained / total[:, None, None])
 
-    def leave_out(self, folds: Array) -> tuple[Array, Array] | None:
-        if len(np.unique(folds)) < len(folds):
-            return None
+    def leave_out(self, folds: Array) -> tuple[Array, Array]:
         sums = np.zeros((3, len(folds)))
         for locations, targets, weights in self._patches(self.data.coordinates):
             solver = DenseSolver(self.data, self.variogram, locations, self.drift)
-            errors, variances = solver.leave_one_out_with_drift_held(np.searchsorted(locations, targets))
+            errors, variances = solver.leave_out_with_drift_held(np.searchsorted(locations, targets), folds[locations])
             sums[:, targets] += weights * errors, weights * variances, weights
         return sums[0] / sums[2], sums[1] / sums[2]
 
