@@ -28,8 +28,8 @@ STRUCTURES = ("joint", "two_step", "longitudinal")
 YEARS = (2001, 2002, 2004, 2005)
 RELEASED = ROOT / "tests" / "reference" / "released"
 RELEASED_NUMBERS = {
-    "joint": [11.8732596, 1.576581],
-    "two_step": [12.2563842, 1.9216514],
+    "joint": [11.8887963, 1.5771449],
+    "two_step": [12.199196, 1.5235599],
     "longitudinal": [11.8399646, 1.6050574],
 }
 
@@ -102,10 +102,7 @@ def plain_covariance(model, first, second):
     lag = np.abs(first.year.to_numpy()[:, None] - second.year.to_numpy())
     if model.structure == "longitudinal":
         return same * (numbers["station_variance"] + numbers["residual_variance"] * numbers["rho"] ** lag)
-    pooled = model.estimate.covariance.variograms[-1].numbers()
-    pooled["nugget"] = max(
-        pooled["nugget"] - numbers["station_variance"], 1e-3 * (pooled["nugget"] + pooled["partial_sill"])
-    )
+    pooled = model.estimate.covariance.errors[-1].numbers()
     nugget, sill, reach = (
         np.array([[numbers.get(f"{year}:{name}", pooled[name])] for year in first.year])
         for name in ("nugget", "partial_sill", "range")
@@ -226,6 +223,8 @@ def test_step_two_takes_the_station_variance_out_of_the_nuggets():
     for year, variogram in zip(YEARS, first):
         expected = max(variogram.nugget - numbers["station_variance"], 0)
         assert numbers[f"{year}:nugget"] == pytest.approx(expected, abs=1e-3 * variogram.sill + 1e-12)
+        parts = ("station_variance", f"{year}:nugget", f"{year}:partial_sill")
+        assert sum(numbers[name] for name in parts) == pytest.approx(variogram.sill)
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)

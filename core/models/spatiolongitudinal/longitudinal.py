@@ -21,25 +21,13 @@ from .panel import Panel, Request
 from .reml import Covariance, Estimate, Regression, Solver, maximise
 from .within import TABULATED, WITHIN, among_times, at_lags, obstacle, parameter_count, search_space
 
-MOST_PAIRS = 50_000_000  # of times, over the distinct patterns of visits
-
-
-def visit_patterns(panel: Panel) -> list[Array]:
-    """The visits (stations × times) of each set of stations that were visited at the same times."""
-    patterns: dict[bytes, list[Array]] = {}
-    for rows in panel.by_station:
-        patterns.setdefault(panel.time[rows].tobytes(), []).append(rows)
-    if sum(len(stations[0]) ** 2 for stations in patterns.values()) > MOST_PAIRS:
-        raise InputError(translate("The stations have too many visits each. Average by month or year."))
-    return [np.array(stations) for stations in patterns.values()]
-
 
 class StationSolver(Solver):
     """One factor for each pattern of visits."""
 
-    def __init__(self, panel: Panel, patterns: list[Array], matrix: Array, progress: Progress) -> None:
-        self.patterns, self.roots, self.log_determinant = patterns, [], 0.0
-        for rows in patterns:
+    def __init__(self, panel: Panel, matrix: Array, progress: Progress) -> None:
+        self.patterns, self.roots, self.log_determinant = panel.patterns, [], 0.0
+        for rows in self.patterns:
             progress.check()
             times = panel.time[rows[0]]
             self.roots.append(whitener(matrix[times[:, None], times]))
@@ -73,7 +61,7 @@ class Longitudinal(Covariance):
         return self.scale * among_times(self.within, self.point, clock, self.longest)
 
     def solver(self, panel: Panel, progress: Progress) -> StationSolver:
-        return StationSolver(panel, visit_patterns(panel), self.matrix(panel.clock), progress)
+        return StationSolver(panel, self.matrix(panel.clock), progress)
 
     def between(self, clock: Clock, times: Array) -> tuple[Array, Array]:
         """The covariances of the sampled times (rows) with these, and the variances of these."""
@@ -172,7 +160,6 @@ def fit_longitudinal(design: Design, within: str, progress: Progress) -> Estimat
                 reason=reason,
             )
         )
-    patterns = visit_patterns(panel)
     start, bounds = search_space(within, panel, station_share(design))
     template = Longitudinal(within, start, design.variance, int(panel.visit_counts.max()))
 
@@ -180,7 +167,7 @@ def fit_longitudinal(design: Design, within: str, progress: Progress) -> Estimat
         return replace(template, point=point)
 
     def local(point: Array) -> Local:
-        regression = Regression(design, StationSolver(panel, patterns, build(point).matrix(clock), progress))
+        regression = Regression(design, StationSolver(panel, build(point).matrix(clock), progress))
         steps = 1e-30j * np.eye(len(point))
         changes = np.array([build(point + step).matrix(clock).imag * 1e30 for step in steps])
         spent, slope, images = (
@@ -188,7 +175,7 @@ def fit_longitudinal(design: Design, within: str, progress: Progress) -> Estimat
             np.zeros((len(clock), len(clock))),
             np.empty((len(point), len(panel))),
         )
-        for rows, root in zip(patterns, regression.solver.roots):
+        for rows, root in zip(panel.patterns, regression.solver.roots):
             progress.check()
             times = panel.time[rows[0]]
             columns = spent[rows.T].reshape(len(times), -1)

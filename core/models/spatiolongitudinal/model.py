@@ -175,7 +175,7 @@ class SpatioLongitudinal(Model):
                     name=WITHIN[names[best]](),
                 )
             )
-        return FittedPanel.solve(design, estimates[best], progress), rows
+        return fit if best == len(rows) - 1 else FittedPanel.solve(design, estimates[best], progress), rows
 
 
 def _verdict(validations: dict[str, Validation], model: FittedPanel) -> tuple[str, str]:

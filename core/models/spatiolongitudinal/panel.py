@@ -18,6 +18,8 @@ from ...samples.sites import Samples, Sites, is_text
 from ...text import translate
 from .clock import Clock
 
+MOST_PAIRS = 50_000_000  # of times, over the distinct patterns of visits
+
 
 class Request(NamedTuple):
     """Targets as a panel sees them. A station of -1 is a new site, and a time of NaN the period's mean."""
@@ -86,8 +88,22 @@ class Panel:
         return rows_by_value(self.station)
 
     @cached_property
+    def patterns(self) -> list[Array]:
+        """The visits (stations × times) of each set of stations that were visited at the same times."""
+        patterns: dict[bytes, list[Array]] = {}
+        for rows in self.by_station:
+            patterns.setdefault(self.time[rows].tobytes(), []).append(rows)
+        if sum(len(stations[0]) ** 2 for stations in patterns.values()) > MOST_PAIRS:
+            raise InputError(translate("The stations have too many visits each. Average by month or year."))
+        return [np.array(stations) for stations in patterns.values()]
+
+    @cached_property
     def locations(self) -> Locations:
         return find_locations(self.coordinates)
+
+    @cached_property
+    def tree(self) -> cKDTree:
+        return cKDTree(self.coordinates)
 
     @cached_property
     def placed_samples(self) -> Samples:
@@ -107,7 +123,7 @@ class Panel:
 
     def request(self, sites: Sites, default_time: float) -> Request:
         """A site is a known station if it has that id, or if it has no id and stands on a lone station."""
-        distance, nearest = cKDTree(self.coordinates).query(sites.coordinates)
+        distance, nearest = self.tree.query(sites.coordinates)
         is_lone = self.locations.counts[self.locations.index[nearest]] == 1
         stations = np.where((distance <= self.locations.tolerance) & is_lone, nearest, -1)
         if self.station_field is not None and self.station_field in sites.columns:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -31,6 +32,7 @@ from .spatial import FieldSettings, condition_in_blocks, variance_among
 FEWEST_FOR_OWN_VARIOGRAM = 20
 FEWEST_CLASSES = 5
 LEAST_NUGGET = 1e-3  # in sills
+LEAST_SILL = 0.1  # in partial sills
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,22 +44,28 @@ class TwoStep(Covariance):
     station: float
     variograms: tuple[Variogram, ...]
 
-    def nugget(self, time: int) -> float:
-        """Step one's nugget holds the station variance, which must not count twice."""
-        variogram = self.variograms[time]
-        return max(variogram.nugget - self.station, LEAST_NUGGET * variogram.sill)
+    @cached_property
+    def errors(self) -> list[Variogram]:
+        """Step one's nuggets hold the station variance, which must not count twice. A nugget that is too small for
+        it passes the rest to the partial sill."""
+        errors = []
+        for item in self.variograms:
+            nugget = max(item.nugget - self.station, LEAST_NUGGET * item.sill)
+            sill = max(item.sill - self.station - nugget, LEAST_SILL * item.partial_sill)
+            errors.append(Variogram(nugget, (replace(item.structures[0], partial_sill=sill),)))
+        return errors
 
     def solver(self, panel: Panel, progress: Progress) -> Filter:
         def noise(rows: slice) -> Array:
             time = panel.time[rows.start]
-            field = self.variograms[time].covariance_among(panel.coordinates[panel.station[rows]])
-            return add_to_diagonal(field, self.nugget(time))
+            field = self.errors[time].covariance_among(panel.coordinates[panel.station[rows]])
+            return add_to_diagonal(field, self.errors[time].nugget)
 
         return Filter(panel, self.station * np.eye(len(panel.names)), noise, progress)
 
     def condition(self, regression: Regression, request: Request) -> tuple[Array, Array]:
         clock = regression.design.panel.clock
-        sills = np.array([item.partial_sill + self.nugget(time) for time, item in enumerate(self.variograms)])
+        sills = np.array([item.sill for item in self.errors])
         own = np.where(np.isnan(request.times), sills[:-1].mean() / len(clock), sills[clock.index(request.times)])
         products, explained = condition_in_blocks(regression, request, self._blocks)
         return products, self.station + own - explained
@@ -66,10 +74,10 @@ class TwoStep(Covariance):
         weights = panel.clock.weights(request.times)
         for rows in panel.by_time:
             stations, time = panel.station[rows], panel.time[rows.start]
-            block = (stations[:, None] == request.stations) * (self.station + self.nugget(time) * weights[time])
+            block = (stations[:, None] == request.stations) * (self.station + self.errors[time].nugget * weights[time])
             now = np.flatnonzero(weights[time])
             if len(now):
-                field = self.variograms[time].covariance(panel.coordinates[stations], request.coordinates[now])
+                field = self.errors[time].covariance(panel.coordinates[stations], request.coordinates[now])
                 block[:, now] += field * weights[time, now]
             yield block
 
@@ -79,15 +87,15 @@ class TwoStep(Covariance):
     def numbers(self, clock: Clock) -> dict[str, float]:
         numbers, shared = {"station_variance": self.station}, {}
         for time, label in enumerate(clock.labels):
-            shared = self.variograms[time].numbers() | {"nugget": self.nugget(time)}
+            shared = self.errors[time].numbers()
             own = ("nugget", "partial_sill", "range", "practical_range")
             numbers |= {f"{label}:{name}": shared.pop(name) for name in own}
         return numbers | shared
 
     def components(self, panel: Panel) -> dict[str, float]:
         times = range(len(panel.clock))
-        field = np.mean([variance_among(self.variograms[time].structures[0], panel.coordinates) for time in times])
-        nugget = np.mean([self.nugget(time) for time in times])
+        field = np.mean([variance_among(self.errors[time].structures[0], panel.coordinates) for time in times])
+        nugget = np.mean([self.errors[time].nugget for time in times])
         return {
             translate("Station effect"): self.station,
             translate("Spatial field that changes in time"): float(field),
@@ -95,7 +103,7 @@ class TwoStep(Covariance):
         }
 
     def variogram(self, clock: Clock, time: int) -> Variogram:
-        return replace(self.variograms[time], nugget=self.station + self.nugget(time))
+        return replace(self.errors[time], nugget=self.station + self.errors[time].nugget)
 
     def label(self) -> str:
         return translate("Militino's two-step mixed model ({family})", family=self.variograms[0].label())
@@ -178,6 +186,9 @@ def _step_one(design: Design, settings: FieldSettings, progress: Progress) -> tu
                 times=", ".join(pooled[:12] + ["…"] * (len(pooled) > 12)),
             )
         )
+    unsettled = [panel.clock.labels[time] for time, (_, converged) in fits.items() if time >= 0 and not converged]
+    if unsettled:
+        progress.warn(translate("Times whose variogram did not converge: {times}.", times=", ".join(unsettled)))
     variograms = tuple(
         Variogram(item.nugget, (replace(item.structures[0], angle=angle, ratio=ratio),))
         for item, _ in (fits.get(time, fits[-1]) for time in range(len(panel.clock) + 1))
