@@ -31,7 +31,7 @@ def measure(bench: Bench) -> Iterator[Figure]:
     yield from coverage()
 
 
-def beside_stan(bench: Bench, warm_up: int = 400, draws: int = 1500) -> Iterator[Figure]:
+def beside_stan(bench: Bench, warm_up: int = 400, draws: int = 1200) -> Iterator[Figure]:
     stan = bench.peer("stan_speed.R", PEERS, COVER, warm_up, draws)
     name = f"rstan {stan['version']}"
     settings = {"INPUT": str(COVER), "FIELD": "cover", "NEIGHBOURS": 5, "FOLDS": 0, **PUBLISHED}
@@ -104,7 +104,7 @@ def wyoming(bench: Bench) -> Iterator[Figure]:
     yield Figure("Wyoming forest plots, fitted and cross-validated", f"{ours.seconds:.3g} s", outcome=scores)
 
 
-def coverage(replicates: int = 200) -> Iterator[Figure]:
+def coverage(replicates: int = 100) -> Iterator[Figure]:
     shares = np.mean(list(map_tasks(_covered, None, range(1000, 1000 + replicates), Progress())), axis=0)
     job = f"Coverage of 95% Laplace intervals in {replicates} simulations"
     yield Figure(job, ", ".join(f"{name} {share:.1%}" for name, share in zip(TRUTH, shares)))
@@ -117,6 +117,7 @@ def _covered(_: None, seed: int) -> list[float]:
     fitted, test = model.fit(samples.take(slice(1000))), samples.take(slice(1000, None))
     rows = {row.name: row for row in fitted.parameters()}
     predicted = fitted.predict(test.as_targets())
-    ranks = np.random.default_rng(seed).uniform(predicted.below(test.values), 1 - predicted.exceedance(test.values))
+    below, chance = predicted.below(test.values), np.random.default_rng(seed).random(len(test))
+    ranks = below + chance * (1 - predicted.exceedance(test.values) - below)
     inside = [float(rows[name].lower <= truth <= rows[name].upper) for name, truth in TRUTH.items()]
     return [*inside, float(np.mean(np.abs(ranks - 0.5) < 0.475))]

@@ -34,6 +34,8 @@ def fit_laplace(model: LatentModel, progress: Progress, held: Posterior | None =
         point, gaussian = approximate(model, position, stand_ins_at_mode(model, position, progress), progress, 0.01)
         moments = _mixture([point], np.ones(1), gaussian)
         posterior = summarise(model, moments, model.hyperparameters(position[None]), point.converged)
+        if posterior.field and held.field:
+            posterior = replace(posterior, field=replace(posterior.field, alternatives=held.field.alternatives))
         return replace(posterior, sill=held.sill, range=held.range, dispersion=held.dispersion)
 
 

@@ -43,7 +43,10 @@ class Scores(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FieldPosterior:
-    """The field at the sampled locations. `sill` and `range` are single values that stand for their posterior."""
+    """The field at the sampled locations. `sill` and `range` are single values that stand for their posterior.
+
+    Where the range is too uncertain for that, predictions average over `alternatives`: equally likely pairs of them.
+    """
 
     points: Array
     mean: Array
@@ -51,11 +54,13 @@ class FieldPosterior:
     steps: Array
     sill: float
     range: float
+    alternatives: tuple[tuple[float, float], ...] = ()
 
     @classmethod
-    def from_root(cls, points: Array, mean: Array, root: Array, sill: float, reach: float) -> FieldPosterior:
+    def from_root(cls, points: Array, mean: Array, root: Array, pairs: list[tuple[float, float]]) -> FieldPosterior:
+        """`pairs` holds the sill and range, and then any alternatives."""
         steps = np.maximum(np.abs(root).max(axis=1), 1e-300) / _LEVELS
-        return cls(points, mean, np.rint(root / steps[:, None]).astype("<i2"), steps, sill, reach)
+        return cls(points, mean, np.rint(root / steps[:, None]).astype("<i2"), steps, *pairs[0], tuple(pairs[1:]))
 
     @cached_property
     def _search(self) -> tuple[cKDTree, Array]:
@@ -68,10 +73,15 @@ class FieldPosterior:
         tree, origin = self._search
         count = min(PREDICTION_NEIGHBOURS, len(self.points))
         near = tree.query(untied(coordinates, origin), count)[1].reshape(-1, count)
-        weights, variance = Neighbourhoods(coordinates, self.points, near).conditional(self.range)
+        neighbourhoods = Neighbourhoods(coordinates, self.points, near)
+        pairs = self.alternatives or ((self.sill, self.range),)
+        conditionals = [neighbourhoods.conditional(reach) for _, reach in pairs]
+        weights = np.mean([item.weights for item in conditionals], axis=0)
+        means = np.array([row_products(item.weights, self.mean[near]) for item in conditionals])
+        left = np.mean([sill * item.variance for (sill, _), item in zip(pairs, conditionals)], axis=0)
         used, columns = np.unique(near.ravel(), return_inverse=True)
         matrix = csr_matrix(((weights * self.steps[near]).ravel(), columns, np.arange(len(near) + 1) * count))
-        return row_products(weights, self.mean[near]), matrix @ self.levels[used].astype(float), self.sill * variance
+        return means.mean(axis=0), matrix @ self.levels[used].astype(float), left + means.var(axis=0)
 
     def state(self) -> State:
         return {
@@ -81,6 +91,7 @@ class FieldPosterior:
             "steps": self.steps,
             "sill": self.sill,
             "range": self.range,
+            "alternatives": self.alternatives,
         }
 
     @classmethod
@@ -88,10 +99,12 @@ class FieldPosterior:
         count = len(state["points"])
         points = _array(state, "points", count, 2)
         levels = np.frombuffer(base64.b64decode(state["levels"], validate=True), "<i2").reshape(count, width)
-        sill, reach = float(state["sill"]), float(state["range"])
-        if not (0 < sill < np.inf and 0 < reach < np.inf and len(np.unique(points, axis=0)) == count > 1):
+        listed = [(state["sill"], state["range"]), *state.get("alternatives", ())]
+        pairs = [(float(sill), float(reach)) for sill, reach in listed]
+        if not (0 < np.min(pairs) <= np.max(pairs) < np.inf and len(np.unique(points, axis=0)) == count > 1):
             raise ValueError("field")
-        return cls(points, _array(state, "mean", count), levels, _array(state, "steps", count), sill, reach)
+        mean, steps = _array(state, "mean", count), _array(state, "steps", count)
+        return cls(points, mean, levels, steps, *pairs[0], tuple(pairs[1:]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.special import logsumexp
 
 from ..arrays import Array
 from .approximation import Densities
@@ -13,6 +14,8 @@ from .conditional import Latent
 from .marginal import Marginal
 from .model import Hyperparameters, LatentModel
 from .posterior import FieldPosterior, Posterior, Scores
+
+_VAGUE_RANGE = 0.45  # the SD of its logarithm
 
 
 class Moments(NamedTuple):
@@ -36,18 +39,27 @@ def summarise(model: LatentModel, moments: Moments, draws: Hyperparameters, conv
         predictor_root = _rescaled(moments.field_root + design @ moments.coefficient_root, moments.variance[samples])
         typical = _typical(model.field.points, draws)
         field_root: Array = predictor_root - design @ root
-        field = FieldPosterior.from_root(model.field.points, moments.mean.field, field_root, *typical)
+        field = FieldPosterior.from_root(model.field.points, moments.mean.field, field_root, typical)
     scores = _scores(model, moments, float(np.median(draws.dispersion)))
     return Posterior(
         moments.mean.coefficients, moments.covariance, root, field, sill, reach, dispersion, scores, converged
     )
 
 
-def _typical(points: Array, draws: Hyperparameters) -> tuple[float, float]:
-    """The sill and range whose variogram is the posterior mean one, both far away and across the gaps between sites."""
+def _typical(points: Array, draws: Hyperparameters) -> list[tuple[float, float]]:
+    """The sill and range whose variogram is the posterior mean one, both far away and across the gaps between sites.
+
+    Where the range is vague, the same follows for each third of its posterior.
+    """
     gap = 2 * float(np.median(cKDTree(points).query(points, 2)[0][:, 1]))
-    correlation = np.average(np.exp(-gap / draws.range), weights=draws.sill)
-    return float(draws.sill.mean()), float(-gap / np.log(max(correlation, 1e-300)))
+    groups = [np.argsort(draws.range)]
+    if np.log(draws.range).std() > _VAGUE_RANGE:
+        groups += np.array_split(groups[0], 3)
+    pairs = []
+    for rows in groups:
+        log_correlation = logsumexp(-gap / draws.range[rows], b=draws.sill[rows] / draws.sill[rows].sum())
+        pairs.append((float(draws.sill[rows].mean()), float(-gap / log_correlation)))
+    return pairs
 
 
 def _rescaled(root: Array, variance: Array) -> Array:

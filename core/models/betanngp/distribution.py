@@ -60,7 +60,7 @@ class InflatedBeta(Distribution):
 
     def crps(self, observed: Array) -> Array:
         """The integral of (F − step)² over [0, 1], with F linear between the table's values."""
-        grid, inside = expit(self.table.logits), np.clip(observed, 0, 1)
+        grid, inside = expit(self.table.logits), np.clip(observed, 0.0, 1.0)
         widths, zero, result = np.diff(grid), self.zero, np.abs(observed - inside) + 1 - inside
         for rows in slices(len(result), 1024):
             cumulative = zero[rows, None] + (1 - self.boundary[rows, None]) * self._cumulative[rows]
