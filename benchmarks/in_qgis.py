@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import json
 import os
 import pkgutil
@@ -22,6 +23,7 @@ def megabytes(name: str) -> float:
 
 def main() -> None:
     identifier, repeats, parameters = json.loads(sys.argv[1])
+    ctypes.CDLL("libgslcblas.so.0", ctypes.RTLD_GLOBAL)  # as in QGIS's own programs, where it displaces numpy's BLAS
     application = QgsApplication([], False)
     application.initQgis()
     plugin = sillmap.classFactory(None)

@@ -37,7 +37,7 @@ def examples() -> list[Example]:
         Example(
             translate("Colorado temperatures over four years"),
             ("elevation.asc", "colorado.geojson"),
-            translate("Try the spatio-longitudinal model of 'tmax' by 'year', with 'elevation' as a covariate raster."),
+            translate("Try the monitoring network model of 'tmax' by 'year', with 'elevation' as a covariate raster."),
         ),
         Example(
             translate("Simulated forest cover"),

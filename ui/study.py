@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from qgis.core import QgsProcessingFeatureSource
 
+from ..algorithms.shared.blas_binding import restore_numpy_blas
 from ..algorithms.shared.reading import read_features, sample_layer
 from ..core.covariance.empirical import Lags, directional_variograms
 from ..core.covariance.fitting import VariogramFit, VariogramSettings, fit_variogram
@@ -28,6 +29,7 @@ class Study(NamedTuple):
 def study_layer(
     layer: Any, field: str, transform: str, settings: VariogramSettings, context: Any, progress: Progress
 ) -> Study:
+    restore_numpy_blas()
     source = QgsProcessingFeatureSource(layer, context)
     samples = sample_layer(read_features(source, [field], progress), field, context, progress).samples
     fit = fit_variogram(samples, settings, transform=transform, progress=progress.part(0, 0.7))

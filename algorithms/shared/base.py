@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -69,7 +70,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return ICON
 
     def shortHelpString(self) -> str:
-        return "\n".join(self.help_paragraphs())
+        return escape("\n".join(self.help_paragraphs()), quote=False)
 
     def createInstance(self) -> Algorithm:
         return type(self)()

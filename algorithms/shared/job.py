@@ -21,6 +21,7 @@ from ...core.cluster import use_cluster
 from ...core.errors import InputError
 from ...core.progress import Progress
 from ...core.text import translate
+from .blas_binding import restore_numpy_blas
 from .staging import Staging
 from .styles import Style, style_on_loading
 from .versions import plain_value
@@ -60,6 +61,13 @@ class Job(ExitStack):
 
     def __enter__(self) -> Job:
         """Claim every output now, so that a bad destination is refused before any work."""
+        if not restore_numpy_blas():
+            self.progress.warn(
+                translate(
+                    "This QGIS makes numpy use a slow matrix library. For several times the speed, start it with "
+                    "LD_PRELOAD=libblas.so.3."
+                )
+            )
         try:
             for definition in self.algorithm.destinationParameterDefinitions():
                 if self.wants(definition.name()) and self._is_file(definition):
@@ -167,6 +175,8 @@ class Job(ExitStack):
         for step in self._last_steps:
             step()
         self.staging.commit()
+        if not any(self.wants(item.name()) for item in self.algorithm.destinationParameterDefinitions()):
+            self.progress.inform(translate("No output file or layer was asked for, so none was written."))
         for name, style in self._styles.items():
             style_on_loading(self.context, self.results[name], style, keep_name=not self.wants_by_default(name))
         return {name: _result(value) for name, value in self.results.items()}

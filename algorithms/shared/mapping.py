@@ -17,6 +17,7 @@ from ...core.maps.quantities import Quantities
 from ...core.maps.summary import MapSummary
 from ...core.parallel import map_tasks
 from ...core.progress import Progress
+from ...core.samples.locations import find_locations
 from ...core.samples.sites import Targets
 from ...core.text import translate
 from .coordinates import Plane
@@ -43,6 +44,8 @@ class MapArea:
     @cached_property
     def grid(self) -> Grid:
         sampled = bounds_of(self.points)
+        if sampled[:2] == sampled[2:]:
+            find_locations(self.points).require(3, self.job.progress)
         if self.job.given("EXTENT"):
             box = self.job.read("Extent", "EXTENT", self.plane.crs)
             bounds = (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())

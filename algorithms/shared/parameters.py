@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from html import escape
 from typing import Any
 
 from qgis.core import (
@@ -37,7 +38,7 @@ text_result = QgsProcessingOutputString
 
 
 def described(definition: Definition, help_text: str) -> Definition:
-    definition.setHelp(help_text)
+    definition.setHelp(escape(help_text, quote=False))  # QGIS shows it as HTML
     return definition
 
 
@@ -103,7 +104,9 @@ def field(
 
 
 def json_file(name: str, label: str, help_text: str, *, optional: bool = False) -> Definition:
-    return described(QgsProcessingParameterFile(name, label, optional=optional, fileFilter="JSON (*.json)"), help_text)
+    return described(
+        QgsProcessingParameterFile(name, label, optional=optional, fileFilter="JSON (*.json);;* (*.*)"), help_text
+    )
 
 
 def seed() -> Definition:

@@ -89,7 +89,8 @@ def read_features(source: Any, names: Sequence[str], progress: Progress) -> Feat
     for name in names:
         flag = name + DETECTION_SUFFIX
         # A shapefile cuts a field's name to 10 letters.
-        flags |= {flag: found for found in present_fields(source, [flag[:10]] * (len(name) <= 6) + [flag])}
+        for found in present_fields(source, [flag[:10]] * (len(name) <= 6) + [flag]):
+            flags[flag] = found
     names = list(dict.fromkeys([*names, *flags]))
     columns: list[tuple[int, list[Any]]] = [(fields.lookupField(flags.get(name, name)), []) for name in names]
     coordinates: list[float] = []

@@ -15,7 +15,7 @@ from ..samples.sites import Samples
 from ..text import translate
 from .candidates import Fitter
 from .families import FAMILIES
-from .fitting import describe, observe, warn_if_skewed
+from .fitting import describe, observe, warn_if_skewed, warn_if_tied
 from .likelihood import Likelihood, Maximum
 from .observations import Observations
 from .search import LEAST_RATIO, Held, Search
@@ -73,6 +73,7 @@ def estimate_anisotropy(
     if on_one_line(data.coordinates):
         raise InputError(translate("All samples lie on one line, so anisotropy cannot be estimated."))
     warn_if_skewed(data, progress)
+    warn_if_tied(data, progress)
     fitter = Fitter(data, Held())
     likelihood = fitter.likelihood(True, MOST_EXACT, progress)
     names = ("exponential", "matern") if family == "auto" else (family,)

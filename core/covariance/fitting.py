@@ -12,6 +12,7 @@ from ..progress import Progress
 from ..samples.locations import on_one_line
 from ..samples.predictors import Predictors
 from ..samples.sites import Samples
+from ..samples.tiling import spread_rows
 from ..text import format_share, translate
 from ..transforms.base import Transform
 from ..transforms.fitting import checked, fit_transform
@@ -100,7 +101,7 @@ class VariogramSettings:
             _require_enough(observations, progress)
             candidates = choose(fitter, self.family, self.method, progress)
             variogram = candidates[0].variogram
-            _comment(candidates, observations, progress)
+            _comment(candidates, self.family == "auto", observations, progress)
         variogram = fitter.judge.stabilise(variogram, progress)
         progress.inform(describe(variogram, observations.samples.frame.unit_label))
         return VariogramFit(variogram, observations, candidates, self.cutoff, self.lags, fitter.plain_lags())
@@ -186,6 +187,10 @@ def _require_enough(observations: Observations, progress: Progress) -> None:
                 minimum=FEWEST_TO_TRUST,
             )
         )
+    warn_if_tied(observations, progress)
+
+
+def warn_if_tied(observations: Observations, progress: Progress) -> None:
     values, counts = np.unique(observations.samples.values, return_counts=True)
     if counts.max() > 0.5 * counts.sum() and observations.transform.kind != "indicator":
         progress.warn(
@@ -198,7 +203,9 @@ def _require_enough(observations: Observations, progress: Progress) -> None:
         )
 
 
-def _comment(candidates: tuple[Candidate, ...], observations: Observations, progress: Progress) -> None:
+def _comment(
+    candidates: tuple[Candidate, ...], automatic: bool, observations: Observations, progress: Progress
+) -> None:
     chosen = candidates[0]
     if len(candidates) > 1:
         progress.inform(
@@ -212,15 +219,16 @@ def _comment(candidates: tuple[Candidate, ...], observations: Observations, prog
     if not chosen.converged:
         progress.warn(translate("The variogram fit did not converge; its parameters are the best found so far."))
     if chosen.variogram.practical_range > observations.diameter:
-        progress.warn(
+        # An automatic choice has already shown that it predicts well.
+        (progress.inform if automatic else progress.warn)(
             translate(
                 "The data show no sill: the variogram still rises across the whole area, so a sill and a range "
                 "describe only its slope. A trend or a covariate may account for this."
             )
         )
-    near, far = chosen.variogram.semivariance(
-        observations.diameter * np.array([0.25 / np.sqrt(len(observations)), 0.5])
-    )
+    probes = observations.coordinates[spread_rows(len(observations), 1000)]
+    spacing = np.median(observations.tree.query(probes, 2)[0][:, 1])
+    near, far = chosen.variogram.semivariance(np.array([spacing / 2, observations.diameter / 2]))
     if near > 0.95 * far:
         progress.warn(
             translate("The samples show almost no spatial correlation: a map can say little beyond the mean.")

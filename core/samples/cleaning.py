@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..progress import Progress
 from ..text import translate
 from .frame import Frame
-from .numbers import ABOVE_RANGE, NO_LIMIT, read_numbers
+from .numbers import ABOVE_RANGE, MISSING_CODES, NO_LIMIT, read_numbers
 from .sites import Samples, is_present
 
 DETECTION_SUFFIX = "_below_lod"
@@ -52,6 +52,16 @@ def read_measurements(table: Cells, name: str, progress: Progress) -> Array:
             )
         )
     _warn_of_censoring(table[name], np.flatnonzero(np.isnan(numbers.values)), name, progress)
+    lowest = float(np.fmin.reduce(numbers.values, initial=np.inf))
+    if lowest in MISSING_CODES:
+        progress.warn(
+            translate(
+                "'{name}' holds {value}, which often stands for no value but is used as a number. If so, "
+                "set it to NULL.",
+                name=name,
+                value=lowest,
+            )
+        )
     return np.where(below, numbers.values / 2, numbers.values)
 
 

@@ -61,8 +61,22 @@ class Locations:
                     count=int(self.counts[repeated].sum()),
                 )
             )
-        if on_one_line(self.coordinates):
+        strays = self._strays()
+        if strays:
+            progress.warn(
+                translate(
+                    "Locations far from all the others: {count}. If their coordinates are wrong, such as (0, 0), "
+                    "remove them: they distort the variogram and the map's extent.",
+                    count=strays,
+                )
+            )
+        elif on_one_line(self.coordinates):
             progress.warn(translate("All samples lie on one line: away from it, the map is an extrapolation."))
+
+    def _strays(self) -> int:
+        """How many of the few outermost locations lie over ten times farther out than the rest."""
+        distances = np.hypot(*(self.coordinates - np.median(self.coordinates, axis=0)).T)
+        return int(np.sum(distances > 10 * np.sort(distances)[int(0.95 * (len(self) - 1))]))
 
 
 def find_locations(coordinates: Array) -> Locations:

@@ -22,6 +22,7 @@ _MISSING = (
 MISSING_WORDS = frozenset(["", *_MISSING.split()])
 NO_LIMIT = re.compile(r"< ?[a-z][a-z. ]{0,6}|b\.?d\.?l\.?|n[./]?d\.?|not detected|no detectado", re.IGNORECASE)
 ABOVE_RANGE = re.compile(r"(>=?|≥) ?[\d.,].*")
+MISSING_CODES = (-99, -99.9, -999, -999.9, -9999, -99999)
 _NUMBER = re.compile(r"(<=?|≤)?([+-]?)(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?(?:\s?%)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<=[<=≤])\s+")

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..progress import Progress
 from ..samples.cleaning import DETECTION_SUFFIX
 from ..samples.dates import AmbiguousDateError, read_dates
-from ..samples.numbers import MISSING_WORDS, NO_LIMIT, Numbers
+from ..samples.numbers import ABOVE_RANGE, MISSING_CODES, MISSING_WORDS, NO_LIMIT, Numbers
 from ..text import translate
 from .axes import name_words
 from .marks import NumberReader, plain_numbers
@@ -74,7 +74,7 @@ def typed_fields(column: Column, reader: NumberReader, progress: Progress) -> di
 
 def _as_numbers(column: Column, reader: NumberReader, progress: Progress) -> dict[str, Array]:
     """The column stays text where too much of it is words."""
-    above, no_limit = column.where(_ABOVE), column.where(NO_LIMIT)
+    above, no_limit = column.where(ABOVE_RANGE), column.where(NO_LIMIT)
     cells = [spell(cell).lstrip(">=≥ ") if flag else cell for cell, flag in zip(column.cells, above.tolist())]
     texts = [cell for cell in cells if isinstance(cell, str)]
     filled = len(cells) - sum(text.lower() in MISSING_WORDS for text in texts)
@@ -117,7 +117,7 @@ def _number_fields(
                 **column.describe(above),
             )
         )
-    codes = np.isin(values, (-99, -99.9, -999, -999.9, -9999, -99999)) & (values == np.nanmin(values))
+    codes = np.isin(values, MISSING_CODES) & (values == np.nanmin(values))
     if codes.any():
         progress.warn(
             translate(

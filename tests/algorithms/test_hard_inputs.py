@@ -8,6 +8,7 @@ from qgis.core import (
     QgsProject,
 )
 
+from sillmap.algorithms.shared.versions import new_field
 from sillmap.tests.support.data import gaussian_field
 from sillmap.tests.support.layers import Log, point_layer, run, vector_layer
 
@@ -17,18 +18,30 @@ POINTS = GENERATOR.uniform(0, 1000, (COUNT, 2))
 VALUES = np.round(1 / (1 + np.exp(-0.6 * gaussian_field(GENERATOR, POINTS, 250, 0.1))), 4)
 UTM = "EPSG:32630"
 
-# Each algorithm's settings, a number that sums up its result, and whether that number has the values' unit.
+# Each algorithm's settings, a number that sums up its result, and whether that number has the values' unit
+# (None where values cannot be rescaled).
 ALGORITHMS = {
     "fitvariogram": ({"MODEL": 2, "METHOD": 4}, "RANGE", False),
     "anisotropy": ({"MODEL": 2}, "RATIO", False),
     "kriging": ({"MODEL": 2, "METHOD": 4}, "CV_RMSE", True),
+    "riskmap": ({"FOLDS": 1}, "CV_RMSE", True),
+    "explore": ({}, "BOXCOX_LAMBDA", False),
+    "regression": ({"FAMILY": 0, "TREND": 1, "FOLDS": 1}, "CV_RMSE", True),
+    "betanngp": ({"FOLDS": 0, "SPATIAL": 2}, "DIC", None),
+    "spatiolongitudinal": ({"TIME_FIELD": "time", "STRUCTURE": 3, "WITHIN": 1, "FOLDS": 1}, "CV_RMSE", True),
+    "moran": ({"PERMUTATIONS": 0}, "MORAN_I", False),
+    "autoregressive": ({}, "RHO", False),
+    "samplesize": ({"BOXCOX": False}, "SAMPLE_SIZE", False),
 }
 pytestmark = pytest.mark.parametrize("algorithm", ALGORITHMS)
 
 
 def attempt(algorithm, layer, field="z", **more):
     settings = ALGORITHMS[algorithm][0]
-    return run(algorithm, **{"INPUT": layer, "FIELD": field, **settings, **more})
+    if "TIME_FIELD" in settings and hasattr(layer, "addExpressionField"):
+        layer.addExpressionField("2020", new_field("time", "i"))
+    fields = {"FIELDS": [field]} if algorithm == "samplesize" else {"FIELD": field}
+    return run(algorithm, **{"INPUT": layer, **fields, **settings, **more})
 
 
 def figure(algorithm, outcome):
@@ -92,6 +105,8 @@ def test_multipoints_with_heights_far_from_the_origin(algorithm, clean):
 
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 def test_tiny_and_huge_values_give_the_same_fit(algorithm, clean, scale):
+    if ALGORITHMS[algorithm][2] is None:
+        pytest.skip("proportions have a fixed scale")
     found = figure(algorithm, attempt(algorithm, samples(values=VALUES * scale)))
     assert found / (scale if ALGORITHMS[algorithm][2] else 1) == clean
 
@@ -117,6 +132,7 @@ def test_swapped_longitude_and_latitude_are_pointed_out(algorithm):
 
 def test_a_selection_is_honoured(algorithm, clean):
     layer = samples(np.vstack([POINTS, POINTS[:9] + 3]), np.r_[VALUES, np.full(9, 0.99)])
+    layer.addExpressionField("2020", new_field("time", "i"))
     QgsProject.instance().addMapLayer(layer)
     layer.selectByIds(sorted(layer.allFeatureIds())[:COUNT])
     found = figure(algorithm, attempt(algorithm, QgsProcessingFeatureSourceDefinition(layer.id(), True)))
@@ -152,7 +168,8 @@ def test_degenerate_data_gets_a_result_or_a_message_but_never_a_crash(algorithm,
     except QgsProcessingException as error:
         assert "Traceback" not in str(error) and len(str(error)) > 30
     else:
-        assert np.isfinite(figure(algorithm, outcome))
+        found = outcome["SHAPIRO_P"] if algorithm == "explore" else figure(algorithm, outcome)  # zeros have no λ
+        assert np.isfinite(found)
 
 
 def test_a_table_with_no_geometry_points_to_the_importer(algorithm):

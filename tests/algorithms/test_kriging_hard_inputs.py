@@ -210,3 +210,9 @@ def test_an_input_is_never_written(tmp_path):
     with pytest.raises(QgsProcessingException, match="Two outputs"):
         run("kriging", **ZINC, OUTPUT=tmp_path / "same.tif", OUTPUT_SD=tmp_path / "same.tif")
     assert [item.name for item in tmp_path.iterdir() if item.name.startswith(".")] == []
+
+
+def test_a_stray_point_and_a_no_data_code_are_pointed_out():
+    layer = point_layer([*meuse()[["x", "y"]].to_numpy(), (0, 0)], zinc=[-9999, *meuse()["zinc"]])
+    log = run("kriging", **ZINC | {"INPUT": layer}).log
+    assert "far from all the others: 1" in log and "holds -9999" in log
