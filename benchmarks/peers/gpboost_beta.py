@@ -7,7 +7,8 @@ import time
 import gpboost
 import numpy as np
 
-x, y, covariate, value = np.loadtxt(sys.argv[1], delimiter=",", skiprows=1).T
+# GPBoost misreads strided columns, hence the copy.
+x, y, covariate, value = np.loadtxt(sys.argv[1], delimiter=",", skiprows=1).T.copy()
 design = np.column_stack([np.ones(len(x)), (covariate - covariate.mean()) / covariate.std()])
 start = time.perf_counter()
 model = gpboost.GPModel(
@@ -19,7 +20,4 @@ model = gpboost.GPModel(
 )
 model.fit(y=value, X=design)
 seconds = time.perf_counter() - start
-estimates = [
-    np.ravel(found)[:count].tolist() for found, count in ((model.get_cov_pars(), 2), (model.get_aux_pars(), 1))
-]
-print(json.dumps({"seconds": seconds, "version": gpboost.__version__, "estimates": estimates[0] + estimates[1]}))
+print(json.dumps({"seconds": seconds, "version": gpboost.__version__}))

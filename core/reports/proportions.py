@@ -35,7 +35,7 @@ def proportion_findings(model: FittedBetaNNGP) -> list[str]:
         gain = model.reference_scores.waic - model.scores.waic
         if gain > CLEAR_DIFFERENCE:
             findings.append(
-                translate("Nearby places are alike: the spatial field lowers WAIC by {gain}.", gain=round(gain))
+                translate("The spatial field improves the fit: it lowers WAIC by {gain}.", gain=round(gain))
             )
         else:
             findings.append(translate("By WAIC, the spatial field adds little or nothing to the model without it."))
@@ -145,7 +145,7 @@ def _inference_blocks(model: FittedBetaNNGP) -> list[Block]:
         return [
             translate(
                 "The posterior is a Laplace approximation, corrected for skewness and averaged over the uncertain "
-                "sills, ranges and φ. It is least exact for the sill of a weak field; MCMC is exact."
+                "sills, ranges and φ. It is least exact for the sill of a weak or little sampled field; MCMC is exact."
             )
         ]
     mixing = {name: item for part in model.parts.values() for name, item in part.mixing.items()}
