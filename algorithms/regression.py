@@ -11,7 +11,6 @@ from .shared.base import Algorithm
 
 if TYPE_CHECKING:
     from .shared.job import Job
-    from .shared.prediction import Prediction
 
 
 class RegressionAlgorithm(Algorithm):
@@ -145,7 +144,7 @@ class RegressionAlgorithm(Algorithm):
 
     def execute(self, job: Job) -> None:
         from ..core.models.regression import Regression
-        from ..core.models.regression.checks import remark_on_reach, remark_on_residuals
+        from ..core.models.regression.checks import remark_on_residuals
         from ..core.models.regression.families import FAMILIES, LINKS
         from ..core.models.regression.structure import SMOOTH_COORDINATES
         from .shared.feature_writing import write_with_columns
@@ -174,24 +173,8 @@ class RegressionAlgorithm(Algorithm):
                     "With no group polygons, maps are for an unknown group, and carry the variance between groups."
                 )
             )
-        if fit.main.footprint is not None:
-            remark_on_reach(fit.main, _mapped_places(job, prediction, fit.covariates), job.progress)
         remark_on_residuals(fit.residual_moran, fit.has_field, job.progress)
         job.results.update(AIC=fit.aic, RESIDUAL_MORAN_I=fit.residual_moran.statistic)
         columns = {"fitted": fit.residuals.fitted, "residual": fit.residuals.errors, "q_residual": fit.residuals.scores}
         write_with_columns(job, "OUTPUT_RESIDUALS", layer.features.source, layer.ids, columns)
         prediction.write(fit, job.progress.part(0.4, 1))
-
-
-def _mapped_places(job: Job, prediction: Prediction, covariates: tuple[str, ...]) -> Any:
-    """The centres of a coarse copy of the map, in the model's plane; none where no map is made."""
-    import numpy as np
-
-    from .shared.prediction import RASTERS
-
-    if prediction.columns.missing(covariates) or not any(map(job.wants, [*RASTERS, "OUTPUT_REPORT"])):
-        return np.zeros((0, 2))
-    grid, mask = prediction.area.grid.coarsened(60), prediction.area.mask
-    centres = np.vstack([grid.centres(tile) for tile in grid.tiles(64)])
-    places = prediction.plane.project(centres if mask is None else centres[mask.locate(centres) >= 0])
-    return places[np.isfinite(places).all(axis=1)]

@@ -133,11 +133,12 @@ def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, ruler: Ruler) ->
     index = QgsSpatialIndex()
     for number, (_, piece) in enumerate(pieces):
         index.addFeature(number, piece.boundingBox())
-    ids, rows = [], []
+    ids: list[int] = []
+    rows = []
     for feature, zone in each_polygon(
         source, transform_between(source.sourceCrs(), crs, job.context), job.progress, []
     ):
-        job.progress.advance(0.7 + 0.3 * len(ids) / max(source.featureCount(), 1))
+        job.progress.advance(0.7 + 0.3 * len(ids) / max(int(source.featureCount()), 1))
         row = np.zeros(len(CLASSES))
         for kind, piece in (pieces[number] for number in index.intersects(zone.boundingBox())):
             job.progress.check()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from ..core.text import translate
+from .shared import blocks
 from .shared import parameters as declare
 from .shared.base import Algorithm
 
@@ -56,7 +57,7 @@ class SimulationStudyAlgorithm(Algorithm):
                 10_000,
                 whole=True,
             ),
-            *declare.advanced(*self._factors(), declare.seed()),
+            *declare.advanced(*self._factors(), declare.seed(), blocks.scheduler()),
             declare.layer_output(
                 "OUTPUT",
                 translate("Results"),

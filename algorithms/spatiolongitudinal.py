@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingParameterFileDestination
 
-from ..core.errors import InputError
 from ..core.text import translate
 from .shared import blocks, variogram_block
 from .shared import parameters as declare
@@ -83,12 +82,7 @@ class SpatioLongitudinalAlgorithm(Algorithm):
         prediction = Prediction(job, layer.plane, layer.samples, layer.predictors.covariates)
         if job.wants("OUTPUT_SERIES"):
             prediction.area.grid  # noqa: B018 (refuses an impossible grid before any work)
-            for name in prediction.columns.missing(layer.predictors.covariates):
-                raise InputError(
-                    translate(
-                        "A map needs the covariate '{name}' everywhere: add a covariate raster of that name.", name=name
-                    )
-                )
+            prediction.columns.require_rasters(layer.predictors.covariates)
         fields = FieldSettings(
             job.option("MODEL", variogram_block.FAMILIES),
             job.number("SHAPE"),

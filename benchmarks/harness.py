@@ -52,7 +52,7 @@ class Bench:
         subprocess.run([*command, *(["-a_srs", crs] if crs else []), str(path), self.csv(name, table)], check=True)
         return str(path)
 
-    def algorithm(self, identifier: str, repeats: int = 1, **parameters: Any) -> Measured:
+    def algorithm(self, identifier: str, repeats: int = 1, /, **parameters: Any) -> Measured:
         """Run an algorithm in a fresh QGIS, timed from input layer to written outputs; the best of `repeats`."""
         request = json.dumps([identifier, repeats, parameters])
         return Measured(**_json_from([sys.executable, "-m", "sillmap.benchmarks.in_qgis", request]))

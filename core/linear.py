@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .arrays import Array
+from .blas import single_threaded_blas
+from .errors import FitError
 
 
 def whitener(covariance: Array) -> Array:
@@ -16,6 +21,16 @@ def whitener(covariance: Array) -> Array:
     if failed:
         raise np.linalg.LinAlgError("not positive definite")
     return factor
+
+
+@contextmanager
+def iterating(failure: str) -> Iterator[None]:
+    """For a search whose trial points may overflow and are then rejected. A breakdown raises `FitError(failure)`."""
+    try:
+        with single_threaded_blas(), np.errstate(all="ignore"):
+            yield
+    except np.linalg.LinAlgError as error:
+        raise FitError(failure) from error
 
 
 def add_to_diagonal(matrix: Array, amounts: Array | float) -> Array:

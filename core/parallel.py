@@ -61,9 +61,8 @@ def map_tasks(
         if cluster is None:
             stack.enter_context(single_threaded_blas())
             executor = stack.enter_context(ThreadPoolExecutor(thread_count(), initializer=mark_worker))
-            results = _in_order(
-                partial(executor.submit, _run, function, progress, shared), items, thread_count(), [progress]
-            )
+            task = partial(_run, function, progress, shared)
+            results = _in_order(lambda item: executor.submit(task, item), items, thread_count(), [progress])
         else:
             results = _in_order(cluster.submitter(function, shared), items, cluster.threads, [progress, cluster])
         for index, result in enumerate(stack.enter_context(closing(results))):

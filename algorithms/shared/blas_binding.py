@@ -41,7 +41,7 @@ def restore_numpy_blas() -> bool:
         entry = ctypes.c_size_t.from_address(base + offset)
         if "r" in access and any(entry.value in addresses for addresses in slow):
             # Asked through numpy's own handle, the loader searches only the libraries that numpy links.
-            wanted = ctypes.cast(getattr(library, name, None), ctypes.c_void_p).value
+            wanted = hasattr(library, name) and ctypes.cast(library[name], ctypes.c_void_p).value
             if wanted and "w" in access:
                 entry.value = wanted
             else:

@@ -22,7 +22,7 @@ from .feature_writing import write_parameters, write_with_columns
 from .job import Job
 from .mapping import MapArea, raster_style
 from .reading import present_fields, read_features
-from .target_columns import TargetColumns
+from .target_columns import TargetColumns, needs_raster
 
 RASTERS = {
     "OUTPUT": "pred",
@@ -72,9 +72,7 @@ class Prediction:
         for name in self.columns.missing(covariates):
             self._give_up(
                 list(RASTERS),
-                translate(
-                    "A map needs the covariate '{name}' everywhere: add a covariate raster of that name.", name=name
-                ),
+                needs_raster(name),
             )
         if self.targets is not None:
             for name in self.columns.missing(covariates, present_fields(self.targets, covariates)):
@@ -106,6 +104,8 @@ class Prediction:
         for output, name in self._rasters().items():
             if name not in (*POINT_FIELDS, *model.extras):
                 self._give_up([output], translate("This model does not predict {name}.", name=name))
+        if self._rasters() or self.targets is not None or job.wants("OUTPUT_REPORT"):
+            model.remark_on_places(self.typical_places, progress)
         if validation is None and job.integer("FOLDS") != 0:
             validation = cross_validate(
                 model, job.integer("FOLDS"), level=self.level, seed=job.seed, progress=progress.part(0, 0.2)

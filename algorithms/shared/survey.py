@@ -14,7 +14,6 @@ from ...core.covariance.variogram import Variogram
 from ...core.design.knowledge import variogram_of
 from ...core.design.probability import Site
 from ...core.design.region import Region
-from ...core.errors import InputError
 from ...core.maps.quantities import Quantities
 from ...core.models.storage import load_model
 from ...core.samples.locations import find_locations
@@ -70,12 +69,7 @@ class Survey:
 
         def predict(coordinates: Array) -> Array:
             columns = TargetColumns(self.job, self.plane, model.samples, None)
-            for name in columns.missing(model.covariates):
-                raise InputError(
-                    translate(
-                        "A map needs the covariate '{name}' everywhere: add a covariate raster of that name.", name=name
-                    )
-                )
+            columns.require_rasters(model.covariates)
             targets = columns.targets(self.plane.unproject(coordinates), model.covariates, {}, None)
             return Quantities(model, ("p_exceed",), limit=limit).at_many(targets, self.job.progress.quiet())["p_exceed"]
 

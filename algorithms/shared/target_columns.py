@@ -18,6 +18,10 @@ from .raster_reading import covariate_rasters
 from .reading import read_shapes, require_fields
 
 
+def needs_raster(name: str) -> str:
+    return translate("A map needs the covariate '{name}' everywhere: add a covariate raster of that name.", name=name)
+
+
 class TargetColumns:
     """A field of the targets comes first; then a raster of that name, or for the group a layer of polygons."""
 
@@ -37,6 +41,10 @@ class TargetColumns:
 
     def missing(self, covariates: Sequence[str], fields: Sequence[str] = ()) -> list[str]:
         return [name for name in covariates if name not in self.rasters and name not in fields]
+
+    def require_rasters(self, covariates: Sequence[str]) -> None:
+        for name in self.missing(covariates):
+            raise InputError(needs_raster(name))
 
     def targets(
         self, points: Array, covariates: Sequence[str], table: Mapping[str, Any], cell_size: float | None

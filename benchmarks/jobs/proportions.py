@@ -90,7 +90,7 @@ def held_out_tree_cover(bench: Bench) -> Iterator[Figure]:
         outcome = f"95% intervals span {lower.min():.2f} to {upper.max():.2f}"
         if isinstance(model, BetaNNGP):
             for value, label in enumerate(("zero", "one")):
-                expected, observed = predicted.extra(f"p_{label}").mean(), np.mean(test.values == value)
+                expected, observed = predicted.own_quantity(f"p_{label}").mean(), np.mean(test.values == value)
                 outcome += f"; {label}s {expected:.1%} predicted, {observed:.1%} observed"
         yield Figure(f"Tree cover, a random fifth held out: {name}", scores, outcome=outcome)
 

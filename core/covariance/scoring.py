@@ -34,7 +34,7 @@ def descend(
         step = _best_step(here.slope, curvature, np.clip(bounds.T - point, -radius, radius))
         promised = -(here.slope @ step + step @ curvature @ step / 2)
         if promised < tolerance:
-            return point, here.value, radius > 1e-4 or promised / radius < 1
+            return point, here.value, bool(radius > 1e-4 or promised / radius < 1)
         there = evaluate(point + step)
         gained = -np.inf if there is None else here.value - there.value
         radius = float(np.abs(step).max()) / 3 if gained < 0.1 * promised else min(2 * radius, LONGEST_STEP)

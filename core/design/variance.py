@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, slices
 from ..covariance.variogram import Variogram
 from ..linear import add_to_diagonal, row_products, whitener
 from ..parallel import checkpoint
@@ -29,14 +29,17 @@ class Landscape:
         inverse = np.zeros((0, 0))
         if len(existing):
             inverse = whitener(add_to_diagonal(variogram.covariance_among(existing) + self.level, self.nugget))
-        checkpoint()
-        self.explained = inverse @ (variogram.covariance(existing, candidates) + self.level)
-        checkpoint()
         at_nodes = inverse @ (variogram.covariance(existing, nodes) + self.level)
-        self.to_nodes = variogram.covariance(candidates, nodes)
-        self.to_nodes += self.level
-        if len(existing):
-            self.to_nodes -= self.explained.T @ at_nodes
+        self.explained, self.to_nodes = (
+            np.empty((len(existing), len(candidates))),
+            np.empty((len(candidates), len(nodes))),
+        )
+        for rows in slices(len(candidates), 250):
+            checkpoint()
+            self.explained[:, rows] = inverse @ (variogram.covariance(existing, candidates[rows]) + self.level)
+            self.to_nodes[rows] = (
+                variogram.covariance(candidates[rows], nodes) + self.level - self.explained[:, rows].T @ at_nodes
+            )
         self.to_nodes *= np.sqrt(weights / weights.sum())
         self.variance = variogram.partial_sill + self.level - row_products(self.explained.T, self.explained.T)
 

@@ -34,7 +34,7 @@ class Distribution(ABC):
         """P(Y < limit). Override it where a single value can hold probability."""
         return 1 - self.exceedance(limit)
 
-    def extra(self, name: str) -> Array:
+    def own_quantity(self, name: str) -> Array:
         """A quantity of the model's own, named in `FittedModel.extras`."""
         raise KeyError(name)
 

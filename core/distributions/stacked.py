@@ -32,8 +32,8 @@ class Stacked(Distribution):
     def below(self, limit: float | Array) -> Array:
         return self._gather(lambda part, rows: part.below(_at(limit, rows)))
 
-    def extra(self, name: str) -> Array:
-        return self._gather(lambda part, _: part.extra(name))
+    def own_quantity(self, name: str) -> Array:
+        return self._gather(lambda part, _: part.own_quantity(name))
 
     def crps(self, observed: Array) -> Array:
         return self._gather(lambda part, rows: part.crps(observed[rows]))

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
@@ -11,8 +10,7 @@ from scipy.spatial import cKDTree
 from scipy.special import logsumexp
 
 from ..arrays import Array
-from ..blas import single_threaded_blas
-from ..errors import FitError
+from ..linear import iterating
 from ..progress import Progress
 from ..text import translate
 from .approximation import Approximation, Densities, approximate, condition, stand_ins_at_mode
@@ -39,19 +37,13 @@ def fit_laplace(model: LatentModel, progress: Progress, held: Posterior | None =
         return replace(posterior, sill=held.sill, range=held.range, dispersion=held.dispersion)
 
 
-@contextmanager
-def fitting() -> Iterator[None]:
-    """Trial points may overflow, and are then rejected; a breakdown that is not caught becomes a `FitError`."""
-    try:
-        with single_threaded_blas(), np.errstate(all="ignore"):
-            yield
-    except np.linalg.LinAlgError as error:
-        raise FitError(
-            translate(
-                "The model could not be fitted: the data do not determine it. Look for outliers, use fewer "
-                "covariates, or leave the spatial field out."
-            )
-        ) from error
+def fitting() -> AbstractContextManager[None]:
+    return iterating(
+        translate(
+            "The model could not be fitted: the data do not determine it. Look for outliers, use fewer "
+            "covariates, or leave the spatial field out."
+        )
+    )
 
 
 def _integrate(survey: Survey, progress: Progress) -> Posterior:

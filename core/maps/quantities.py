@@ -55,4 +55,4 @@ class Quantities(NamedTuple):
             return distribution.quantile((1 + (self.level if name == "upper" else -self.level)) / 2)
         if name == "p_exceed":
             return np.nan if self.limit is None else self.limit.probability(distribution)
-        return distribution.extra(name)
+        return distribution.own_quantity(name)

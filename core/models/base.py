@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -51,7 +51,7 @@ class FittedModel(ABC):
     """A fit. It is not changed after it is made, and `predict` may run in several threads at once."""
 
     kind: ClassVar[str]  # the module in `core.models` whose `from_state` opens it
-    extras: ClassVar[tuple[str, ...]] = ()  # what `Distribution.extra` answers, such as "p_zero"
+    extras: ClassVar[tuple[str, ...]] = ()  # what `Distribution.own_quantity` answers, such as "p_zero"
     default_folds: ClassVar[int] = 5
     samples: Samples
 
@@ -106,6 +106,10 @@ class FittedModel(ABC):
     def at_time(self, time: str) -> FittedModel:
         """The model that predicts this time for targets that name none."""
         raise InputError(translate("This model has no time: leave the time empty."))
+
+    def remark_on_places(self, places: Callable[[], Array], progress: Progress) -> None:
+        """Warn if the model does not suit where it is used; `places` gives coordinates spread over the map."""
+        return
 
     def criterion(self) -> Criterion | None:
         return None

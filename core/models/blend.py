@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -44,6 +45,10 @@ class Blend(FittedModel):
 
     def _mix(self, distributions: list[Distribution]) -> Mixture:
         return Mixture(distributions, np.array(self.weights)[:, None])
+
+    def remark_on_places(self, places: Callable[[], Array], progress: Progress) -> None:
+        for member in self.members:
+            member.remark_on_places(places, progress)
 
     def refit(self, samples: Samples, progress: Progress) -> Blend:
         return Blend(samples, tuple(member.refit(samples, progress) for member in self.members), self.weights)

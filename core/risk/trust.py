@@ -21,7 +21,8 @@ class Trust:
 
 def judge_trust(validation: Validation, limit: Limit | None) -> Trust:
     """A fault counts when it is both beyond chance and large enough to matter."""
-    doubts, evidence = [], []
+    doubts: list[str] = []
+    evidence: list[str] = []
     level, count = validation.level, len(validation.measured)
     if validation.is_overconfident:
         doubts.append(

@@ -109,7 +109,11 @@ class Study:
         radii = {style: spectral_range(matrix)[1] for style, matrix in weights.items()}
         treatments = [Treatment(*row) for row in product(self.distributions, self.errors, self.styles, self.levels)]
         shared = _Shared(self, sites, weights, radii, Estimators(sites, self.models))
-        outcomes = [outcome for found in map_tasks(_run_treatment, shared, treatments, progress) for outcome in found]
+        outcomes = [
+            outcome
+            for found in map_tasks(_run_treatment, shared, treatments, progress, portable=True)
+            for outcome in found
+        ]
         if count := len({outcome.treatment for outcome in outcomes if not outcome.is_stationary}):
             progress.warn(
                 translate(

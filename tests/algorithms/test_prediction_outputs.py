@@ -1,6 +1,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from qgis.core import QgsProcessingException, QgsProcessingOutputLayerDefinition, QgsProject, QgsRasterLayer
 
@@ -163,10 +164,13 @@ def test_points_keep_their_order_and_their_own_fields(tmp_path, ending):
     assert not [path for path in tmp_path.iterdir() if path.name.startswith(".")]
 
 
-def test_a_cluster_writes_the_same_maps(tmp_path):
+def test_a_cluster_writes_the_same_maps_and_replicates(tmp_path):
     settings = {**ZINC, "NEIGHBOURS": 10, "CELL_SIZE": 25, "FOLDS": 3, "OUTPUT": TEMPORARY}
     with local_cluster(tmp_path) as (address, _):
         remote = run("kriging", **settings, SCHEDULER=address)
+        study = {"REPLICATES": 10, "STYLES": [0], "LEVELS": [0, 1], "OUTPUT": TEMPORARY}
+        replicates = run("simulationstudy", **study, SCHEDULER=address).table("OUTPUT")
+    pd.testing.assert_frame_equal(replicates, run("simulationstudy", **study).table("OUTPUT"))
     local = run("kriging", **settings)
     assert "2 threads on the cluster" in remote.log and remote["CV_RMSE"] == local["CV_RMSE"]
     np.testing.assert_array_equal(remote.raster("OUTPUT")[0], local.raster("OUTPUT")[0])

@@ -160,5 +160,5 @@ def test_released_files_predict_what_they_did(name):
     expected = json.loads((folder / "betanngp_predictions.json").read_text(encoding="utf-8"))[name]
     found = load_model(folder / f"{name}.json").predict(patchy_cover(5, seed=9).as_targets())
     np.testing.assert_allclose(
-        [found.mean(), found.sd(), found.exceedance(0.5), found.extra("p_zero")], expected, rtol=1e-6
+        [found.mean(), found.sd(), found.exceedance(0.5), found.own_quantity("p_zero")], expected, rtol=1e-6
     )

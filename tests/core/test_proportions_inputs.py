@@ -31,7 +31,9 @@ def fit(model=MODEL, samples=SAMPLES, **changes):
 
 def summary(model, targets=TARGETS):
     found = model.predict(targets)
-    return np.array([found.mean(), found.sd(), found.exceedance(0.4), found.extra("p_zero"), found.extra("p_one")])
+    return np.array(
+        [found.mean(), found.sd(), found.exceedance(0.4), found.own_quantity("p_zero"), found.own_quantity("p_one")]
+    )
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +82,7 @@ def test_absent_parts_are_dropped_and_named(values, parts, note, tmp_path):
     held_out = cross_validate(model, 3).distribution
     for name, value in (("p_zero", 0), ("p_one", 1)):
         share = np.mean(values == value)
-        assert held_out.extra(name).mean() == pytest.approx(share, abs=0.06 if share else 0)
+        assert held_out.own_quantity(name).mean() == pytest.approx(share, abs=0.06 if share else 0)
     assert np.isfinite(held_out.crps(values)).all()
     (tmp_path / "model.json").write_text(model_text(model), encoding="utf-8")
     np.testing.assert_allclose(summary(load_model(tmp_path / "model.json")), summary(model), atol=1e-9)

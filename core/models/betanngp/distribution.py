@@ -30,7 +30,7 @@ class InflatedBeta(Distribution):
     def one(self) -> Array:
         return self.boundary * self.one_if_boundary
 
-    def extra(self, name: str) -> Array:
+    def own_quantity(self, name: str) -> Array:
         return {"p_zero": self.zero, "p_one": self.one}[name]
 
     def mean(self) -> Array:

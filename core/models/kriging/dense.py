@@ -17,7 +17,7 @@ from .support import Drift, Solution, Support, outer_products
 
 _PANEL = 192
 _MOST_LEFT_OUT = 0.35  # of a patch; past this, what is left no longer stands for the surroundings
-_BATCH = 1_000_000  # covariances at a time
+_BATCH = 120_000  # covariances at a time
 
 
 class DenseSolver:
@@ -38,7 +38,7 @@ class DenseSolver:
 
     def solve(self, support: Support) -> Solution:
         solution = Solution.zeros(support)
-        for rows in slices(len(support), max(_BATCH // len(self.points), 256) // support.nodes.shape[1]):
+        for rows in slices(len(support), max(_BATCH // len(self.points), 448) // support.nodes.shape[1]):
             checkpoint()
             part = support.take(rows)
             covariance = part.covariance_with(self.points, self.locations).reshape(-1, len(self.points))
@@ -48,7 +48,7 @@ class DenseSolver:
             solution.residual[rows] = products[..., -1] + part.design @ self.drift.correction
             explained = -np.einsum("tkp,tlp->tkl", gap @ self.drift.covariance, gap)
             # Panels of plain products do half the work of a full one and, unlike scipy's dtrmm, free the interpreter.
-            for panel in slices(len(self.points), _PANEL):
+            for panel in slices(len(self.points), min(_PANEL, len(self.points) // 4 + 24)):
                 whitened = covariance[:, : panel.stop] @ self.whitener[panel, : panel.stop].T
                 explained += outer_products(whitened.reshape(shape))
             solution.explained[rows] = explained

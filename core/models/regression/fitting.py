@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
 
-from ...blas import single_threaded_blas
-from ...errors import FitError
 from ...files import State
 from ...latent.posterior import Posterior
+from ...linear import iterating
 from ...progress import Progress
 from ...samples.predictors import Terms
 from ...samples.sites import Samples
@@ -95,16 +93,10 @@ def _is_separated(problem: Problem, progress: Progress) -> bool:
     return not mode.converged or bool(mode.curvature.diagonal().max() > 1e7)
 
 
-@contextmanager
-def _solving() -> Iterator[None]:
-    """A trial step may overflow, and is then rejected."""
-    try:
-        with single_threaded_blas(), np.errstate(all="ignore"):
-            yield
-    except np.linalg.LinAlgError as error:
-        raise FitError(
-            translate(
-                "The regression could not be fitted: the data do not determine it. Use the family's usual link, or "
-                "fewer terms."
-            )
-        ) from error
+def _solving() -> AbstractContextManager[None]:
+    return iterating(
+        translate(
+            "The regression could not be fitted: the data do not determine it. Use the family's usual link, or "
+            "fewer terms."
+        )
+    )

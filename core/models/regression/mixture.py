@@ -95,7 +95,7 @@ class Mixture(Distribution):
         mean, variance = self._moments()
         return np.sqrt(self.present * (variance + (1 - self.present) * mean * mean))
 
-    def extra(self, name: str) -> Array:
+    def own_quantity(self, name: str) -> Array:
         return {"p_zero": 1 - self.present}[name]
 
     def _mixed_tail(self, limit: Array, rows: Array | slice) -> Array:

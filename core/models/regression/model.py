@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
+from ...arrays import Array
 from ...distributions.base import Distribution
 from ...errors import InputError
 from ...files import State
@@ -19,7 +21,7 @@ from ...samples.sites import Samples, Targets
 from ...text import translate
 from ...weights.moran import MoranTest, moran_at
 from ..base import Criterion, FittedModel, Model, Parameter
-from .checks import remark_on, require_suitable
+from .checks import remark_on, remark_on_reach, require_suitable
 from .families import USUAL_LINKS, Family, family_labels, link_labels
 from .field import FieldPart
 from .fitting import WEAK_RIDGE, fit_part, part_from_state, refit_part
@@ -96,6 +98,10 @@ class FittedRegression(FittedModel):
     @property
     def extras(self) -> tuple[str, ...]:  # type: ignore[override]
         return () if self.presence is None else ("p_zero",)
+
+    def remark_on_places(self, places: Callable[[], Array], progress: Progress) -> None:
+        if self.main.footprint is not None:
+            remark_on_reach(self.main, places(), progress)
 
     @property
     def parts(self) -> list[Part]:
