@@ -15,9 +15,8 @@ from ...parallel import checkpoint
 from ...progress import Progress
 from .support import Drift, Solution, Support, outer_products
 
-_PANEL = 192
+_PANEL = 128
 _MOST_LEFT_OUT = 0.35  # of a patch; past this, what is left no longer stands for the surroundings
-_BATCH = 120_000  # covariances at a time
 
 
 class DenseSolver:
@@ -38,7 +37,8 @@ class DenseSolver:
 
     def solve(self, support: Support) -> Solution:
         solution = Solution.zeros(support)
-        for rows in slices(len(support), max(_BATCH // len(self.points), 448) // support.nodes.shape[1]):
+        batch = 1024 if len(self.points) > 800 else 448  # long products, or passes that stay in the cache
+        for rows in slices(len(support), batch // support.nodes.shape[1]):
             checkpoint()
             part = support.take(rows)
             covariance = part.covariance_with(self.points, self.locations).reshape(-1, len(self.points))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,14 +11,12 @@ from ...arrays import Array
 from ...covariance.observations import Observations
 from ...covariance.skill import covariance_matrix
 from ...covariance.variogram import Variogram
-from ...linear import add_to_diagonal
 from ...parallel import checkpoint
 from ...samples.tiling import compact_groups
 from .dense import overall_drift
 from .support import Drift, Solution, Support, outer_products
 
-_BATCH = 400_000  # matrix entries at a time
-_HUGE = 1e150
+_BATCH = 1_300_000  # matrix entries at a time
 
 
 class LocalSolver:
@@ -40,29 +39,44 @@ class LocalSolver:
         return solution
 
     def _whiten(self, support: Support, nearest: Array) -> Array:
-        """L⁻¹[c, X, y] as rows. Appended to each covariance matrix, they are solved by its factorisation."""
-        data, count, outputs = self.data, self.count, support.outputs
-        systems = self._covariances(nearest, outputs + data.table.shape[1])
-        points = data.coordinates.take(nearest, axis=0)
-        systems[:, count : count + outputs, :count] = support.covariance_with_own(points, nearest)
-        systems[:, count + outputs :, :count] = data.table.take(nearest, axis=0).transpose(0, 2, 1)
-        add_to_diagonal(systems[:, count:, count:], _HUGE)
-        return np.linalg.cholesky(systems)[:, count:, :count]
+        """L⁻¹[c, X, y] as rows, for each target.
 
-    def _covariances(self, nearest: Array, border: int) -> Array:
-        """Each target's matrix, with a border of zeros, gathered from one matrix for all their neighbours."""
-        union, position = np.unique(nearest, return_inverse=True)
-        if len(union) ** 2 > 2 * nearest.size * self.count:  # scattered targets share too few neighbours
-            points = self.data.coordinates[nearest]
-            matrices = self.variogram.covariance_across(points[:, :, None] - points[:, None])
-            matrices += self.variogram.offset(self.data.diameter)
-            add_to_diagonal(matrices, self.variogram.nugget * self.data.noise[nearest])
-            return np.pad(matrices, ((0, 0), (0, border), (0, border)))
-        shared = np.zeros((len(union) + 1, len(union) + 1))
-        shared[:-1, :-1] = covariance_matrix(self.data, self.variogram, union)
-        index = np.full((len(nearest), self.count + border), len(union))
-        index[:, : self.count] = position.reshape(nearest.shape)
-        return shared.take((index * len(shared))[:, :, None] + index[:, None], mode="wrap")
+        All the targets' matrices are factorised together a column at a time, with the targets along the fast axis:
+        LAPACK spends longer starting on so small a matrix than solving it. Appended as rows, the right-hand sides
+        are solved on the way.
+        """
+        data, count = self.data, self.count
+        cross = support.covariance_with_own(data.coordinates.take(nearest, axis=0), nearest)
+        sides = np.concatenate([cross.T, data.table.take(nearest, axis=0).transpose(1, 2, 0)], axis=1)
+        columns = np.empty((count, count + sides.shape[1], len(support)))
+        columns[:, count:] = sides
+        for index, covariances in enumerate(self._lower_columns(nearest)):
+            column = columns[index, index:]
+            column[: count - index] = covariances
+            column -= np.einsum("kit,kt->it", columns[:index, index:], columns[:index, index])
+            if not column[0].min() > 0:
+                raise np.linalg.LinAlgError("not positive definite")
+            column *= 1 / np.sqrt(column[0])
+        return np.ascontiguousarray(columns[:, count:].T)
+
+    def _lower_columns(self, nearest: Array) -> Iterator[Array]:
+        """Each column of the targets' covariance matrices, from the diagonal down."""
+        data, variogram = self.data, self.variogram
+        used = np.zeros(len(data), bool)
+        used[nearest] = True
+        union = np.flatnonzero(used)
+        if len(union) ** 2 > nearest.size * self.count:  # scattered targets share too few neighbours
+            points = data.coordinates[nearest.T]
+            for index in range(self.count):
+                column = variogram.covariance_across(points[index:] - points[index]) + variogram.offset(data.diameter)
+                column[0] += variogram.nugget * data.noise[nearest[:, index]]
+                yield column
+            return
+        place = np.empty(len(data), np.intp)
+        place[union] = np.arange(len(union))
+        shared, position = covariance_matrix(data, variogram, union), place.take(nearest.T)
+        for index in range(self.count):
+            yield shared.take(position[index:] + position[index] * len(union), mode="wrap")
 
     def _combine(self, support: Support, whitened: Array) -> Solution:
         cross, design, values = np.split(whitened, [support.outputs, whitened.shape[1] - 1], axis=1)
