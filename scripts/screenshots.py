@@ -7,10 +7,12 @@ import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import processing
 import pyplugin_installer
+from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from qgis import utils
 from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsCollapsibleGroupBox
@@ -88,6 +90,7 @@ def first_map() -> None:
     toolbox.show()
     toolbox.searchBox.setText("sillmap")
     toolbox.findChild(QTreeView).expandAll()
+    iface.mainWindow().findChild(QDockWidget, "ResultsViewer").hide()
     iface.messageBar().clearWidgets()
     wait(pause=2)
     save(iface.mainWindow(), "map")
@@ -104,6 +107,26 @@ def workbench() -> None:
     dock.field.setField("zinc")
     wait(lambda: "RMSE" in dock.score.text())
     save(dock, "workbench")
+
+
+def batch() -> None:
+    """Two rows in Processing's batch dialog must give two maps."""
+    dialog = BatchAlgorithmDialog(
+        QgsApplication.processingRegistry().createAlgorithmById("sillmap:kriging"), iface.mainWindow()
+    )
+    panel, samples = dialog.mainWidget(), QgsProject.instance().mapLayersByName("meuse")[0]
+    panel.addRow()
+    with TemporaryDirectory() as folder:
+        for row, field in enumerate(("zinc", "lead")):
+            for name, value in (("INPUT", samples.id()), ("FIELD", field)):
+                panel.wrappers[row][panel.parameter_to_column[name]].setParameterValue(value, panel.processing_context)
+            panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"]).setValue(
+                f"{folder}/{field}.tif"
+            )
+        dialog.runAlgorithm()
+        if len(list(Path(folder).glob("*.tif"))) != 2:
+            raise RuntimeError("batch mode failed")
+    dialog.close()
 
 
 def every_dialog() -> None:
@@ -125,6 +148,7 @@ def main() -> None:
         install()
         first_map()
         workbench()
+        batch()
         if os.environ.get("SILLMAP_EVERY_DIALOG"):
             every_dialog()
     except Exception:

@@ -51,7 +51,8 @@ def read_measurements(table: Cells, name: str, progress: Progress) -> Array:
                 count=int(numbers.is_word.sum()),
             )
         )
-    _warn_of_censoring(table[name], np.flatnonzero(np.isnan(numbers.values)), name, progress)
+    if getattr(table[name], "dtype", object) != np.float64:
+        _warn_of_censoring(table[name], np.flatnonzero(np.isnan(numbers.values)), name, progress)
     lowest = float(np.fmin.reduce(numbers.values, initial=np.inf))
     if lowest in MISSING_CODES:
         progress.warn(

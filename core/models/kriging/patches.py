@@ -101,6 +101,7 @@ def _thinned(coordinates: Array, origin: Array, side: float) -> list[tuple[float
     """For ever finer grids, the location nearest the middle of each occupied cell."""
     scales: list[tuple[float, Array, cKDTree]] = []
     for level in range(2, 24):
+        checkpoint()
         position = (coordinates - origin) * (2**level / side)
         cell = np.minimum(np.floor(position), 2**level - 1)
         key = cell[:, 0] * 2**level + cell[:, 1]
