@@ -9,11 +9,11 @@ import numpy as np
 
 training = np.loadtxt(sys.argv[1], delimiter=",", skiprows=1)
 targets = np.loadtxt(sys.argv[2], delimiter=",", skiprows=1, usecols=(0, 1))
-centre = training[:, :2].mean(axis=0)
-designs = [np.column_stack([np.ones(len(points)), points - centre]) for points in (training[:, :2], targets)]
+places, values = training[:, :2].copy(), training[:, 2].copy()  # GPBoost misreads strided columns
+designs = [np.column_stack([np.ones(len(points)), points - places.mean(axis=0)]) for points in (places, targets)]
 start = time.perf_counter()
-model = gpboost.GPModel(gp_coords=training[:, :2], cov_function="exponential", gp_approx="vecchia", num_neighbors=20)
-model.fit(y=training[:, 2], X=designs[0])
+model = gpboost.GPModel(gp_coords=places, cov_function="exponential", gp_approx="vecchia", num_neighbors=20)
+model.fit(y=values, X=designs[0])
 found = model.predict(gp_coords_pred=targets, X_pred=designs[1], predict_var=True, predict_response=True)
 seconds = time.perf_counter() - start
 np.savetxt(

@@ -177,13 +177,15 @@ def test_a_saved_model_predicts_the_same(tmp_path, transform):
     )
 
 
-class TestPatches:
-    @pytest.fixture(scope="class")
-    def models(self):
-        samples = field(8, 3000)
-        samples = samples.take(np.hypot(*(samples.coordinates - 50).T) > 15)  # leaves a gap
-        return [Kriging(TRUTH, Predictors(trend=1), neighbours=count).fit(samples) for count in (None, 0)]
+@pytest.fixture(scope="module")
+def models():
+    """In patches and global, around a gap."""
+    samples = field(8, 3000)
+    samples = samples.take(np.hypot(*(samples.coordinates - 50).T) > 15)
+    return [Kriging(TRUTH, Predictors(trend=1), neighbours=count).fit(samples) for count in (None, 0)]
 
+
+class TestPatches:
     def test_they_match_global_kriging_even_in_a_gap(self, models):
         assert isinstance(models[0].solver, PatchSolver)
         patched, exact = (model.predict(places(600)) for model in models)
