@@ -12,9 +12,10 @@ from ...covariance.observations import Observations
 from ...covariance.skill import covariance_matrix
 from ...covariance.variogram import Variogram
 from ...parallel import checkpoint
+from ...samples.nearest import nearest_rows
 from ...samples.tiling import compact_groups
 from .dense import overall_drift
-from .support import Drift, Solution, Support, outer_products
+from .support import Drift, Solution, Support
 
 _BATCH = 1_300_000  # matrix entries at a time
 
@@ -27,29 +28,31 @@ class LocalSolver:
     def drift(self) -> Drift:
         return overall_drift(self.data, self.variogram)
 
-    def solve(self, support: Support, skip: int = 0) -> Solution:
-        """`skip` passes over that many of the nearest locations."""
+    def solve(self, support: Support, nearest: Array | None = None) -> Solution:
+        """`nearest` are each target's locations, where they are not simply the nearest."""
         solution = Solution.zeros(support)
+        if nearest is None:
+            nearest = nearest_rows(self.data.tree, support.centres, self.count)
         size = self.count + support.outputs + self.data.table.shape[1]
         for rows in compact_groups(support.centres, max(_BATCH // size**2, 1)):
             checkpoint()
             part = support.take(rows)
-            nearest = self.data.tree.query(part.centres, self.count + skip)[1].reshape(len(rows), -1)[:, skip:]
-            solution.residual[rows], solution.explained[rows] = self._combine(part, self._whiten(part, nearest))
+            products = self._products(part, np.ascontiguousarray(nearest[rows].T))
+            solution.residual[rows], solution.explained[rows] = self._combine(part, products)
         return solution
 
-    def _whiten(self, support: Support, nearest: Array) -> Array:
-        """L⁻¹[c, X, y] as rows, for each target.
+    def _products(self, support: Support, nearest: Array) -> Array:
+        """[c, X, y]'V⁻¹[c, X, y] for each target; `nearest` has a column for each.
 
         All the targets' matrices are factorised together a column at a time, with the targets along the fast axis:
         LAPACK spends longer starting on so small a matrix than solving it. Appended as rows, the right-hand sides
         are solved on the way.
         """
-        data, count = self.data, self.count
-        cross = support.covariance_with_own(data.coordinates.take(nearest, axis=0), nearest)
-        sides = np.concatenate([cross.T, data.table.take(nearest, axis=0).transpose(1, 2, 0)], axis=1)
-        columns = np.empty((count, count + sides.shape[1], len(support)))
-        columns[:, count:] = sides
+        data, count, outputs = self.data, self.count, support.outputs
+        columns = np.empty((count, count + outputs + data.table.shape[1], len(support)))
+        sides = columns[:, count:]
+        sides[:, :outputs] = support.covariance_with_own(data.coordinates.take(nearest.T, axis=0), nearest.T).T
+        sides[:, outputs:] = data.table.take(nearest, axis=0).transpose(0, 2, 1)
         for index, covariances in enumerate(self._lower_columns(nearest)):
             column = columns[index, index:]
             column[: count - index] = covariances
@@ -57,7 +60,7 @@ class LocalSolver:
             if not column[0].min() > 0:
                 raise np.linalg.LinAlgError("not positive definite")
             column *= 1 / np.sqrt(column[0])
-        return np.ascontiguousarray(columns[:, count:].T)
+        return np.einsum("kit,kjt->ijt", sides, sides).transpose(2, 0, 1)
 
     def _lower_columns(self, nearest: Array) -> Iterator[Array]:
         """Each column of the targets' covariance matrices, from the diagonal down."""
@@ -66,27 +69,24 @@ class LocalSolver:
         used[nearest] = True
         union = np.flatnonzero(used)
         if len(union) ** 2 > nearest.size * self.count:  # scattered targets share too few neighbours
-            points = data.coordinates[nearest.T]
+            points = data.coordinates[nearest]
             for index in range(self.count):
                 column = variogram.covariance_across(points[index:] - points[index]) + variogram.offset(data.diameter)
-                column[0] += variogram.nugget * data.noise[nearest[:, index]]
+                column[0] += variogram.nugget * data.noise[nearest[index]]
                 yield column
             return
         place = np.empty(len(data), np.intp)
         place[union] = np.arange(len(union))
-        shared, position = covariance_matrix(data, variogram, union), place.take(nearest.T)
+        shared, position = covariance_matrix(data, variogram, union), place.take(nearest)
         for index in range(self.count):
             yield shared.take(position[index:] + position[index] * len(union), mode="wrap")
 
-    def _combine(self, support: Support, whitened: Array) -> Solution:
-        cross, design, values = np.split(whitened, [support.outputs, whitened.shape[1] - 1], axis=1)
-        residual = np.einsum("tkn,tn->tk", cross, values[:, 0])
-        explained = outer_products(cross)
-        if design.shape[1]:
-            gap = support.design - cross @ design.transpose(0, 2, 1)
-            covariance, correction = self._local_drift(
-                outer_products(design), np.einsum("tpn,tn->tp", design, values[:, 0])
-            )
+    def _combine(self, support: Support, products: Array) -> Solution:
+        cross, design = slice(support.outputs), slice(support.outputs, -1)
+        residual, explained = products[:, cross, -1], products[:, cross, cross]
+        if support.design.shape[2]:
+            gap = support.design - products[:, cross, design]
+            covariance, correction = self._local_drift(products[:, design, design], products[:, design, -1])
             residual += np.einsum("tkp,tp->tk", gap, correction)
             explained -= gap @ covariance @ gap.transpose(0, 2, 1)
         return Solution(residual, explained)
@@ -112,6 +112,6 @@ class LocalSolver:
         support = Support(
             variogram, offset, data.coordinates, data.coordinates[:, None], data.table[:, None, :-1], nowhere
         )
-        residual, explained = self.solve(support, skip=1)
+        residual, explained = self.solve(support, data.tree.query(data.coordinates, self.count + 1)[1][:, 1:])
         variances = (support.prior() - explained).ravel() + variogram.nugget * data.noise
         return data.table[:, -1] - residual.ravel(), variances
