@@ -6,21 +6,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
 from .arrays import Array
 from .blas import single_threaded_blas
 from .errors import FitError
-
-
-def whitener(covariance: Array) -> Array:
-    """The inverse of the lower Cholesky factor. It overwrites `covariance`; raises `LinAlgError` if not definite."""
-    factor, failed = dpotrf(covariance.T, lower=True, overwrite_a=True)
-    if not failed:
-        factor, failed = dtrtri(factor, lower=True, overwrite_c=True)
-    if failed:
-        raise np.linalg.LinAlgError("not positive definite")
-    return factor
 
 
 @contextmanager

@@ -13,7 +13,8 @@ from scipy.spatial.distance import pdist, squareform
 from ..arrays import Array
 from ..blas import single_threaded_blas
 from ..errors import FitError
-from ..linear import add_to_diagonal, whitener
+from ..lapack import whitener
+from ..linear import add_to_diagonal
 from ..progress import Progress
 from ..text import translate
 from .blocks import Block

@@ -11,7 +11,8 @@ import numpy as np
 from ..arrays import Array
 from ..blas import single_threaded_blas
 from ..errors import FitError
-from ..linear import add_to_diagonal, row_products, whitener
+from ..lapack import whitener
+from ..linear import add_to_diagonal, row_products
 from ..progress import Progress
 from ..text import translate
 from .blocks import Block, surrounded_blocks, whole

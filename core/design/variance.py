@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Array, slices
 from ..covariance.variogram import Variogram
-from ..linear import add_to_diagonal, row_products, whitener
+from ..lapack import whitener
+from ..linear import add_to_diagonal, row_products
 from ..parallel import checkpoint
 from ..samples.locations import diagonal
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..linear import row_products, whitener
+from ..lapack import whitener
+from ..linear import row_products
 from .field import Precision
 from .model import LatentModel
 

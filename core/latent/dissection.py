@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..linear import whitener
+from ..lapack import whitener
 
 LEAF_SIZE = 96
 

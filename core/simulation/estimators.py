@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from ..arrays import Array
-from ..linear import whitener
+from ..lapack import whitener
 from ..models.regression.smooths import equal_groups, place_surface
 
 MODELS = ("GLM", "GLMM", "GAM", "GAMM")

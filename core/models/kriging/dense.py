@@ -10,12 +10,12 @@ from ...covariance.likelihood import Likelihood
 from ...covariance.observations import Observations
 from ...covariance.skill import covariance_matrix
 from ...covariance.variogram import Variogram
-from ...linear import row_products, whitener
+from ...lapack import whiten_rows, whitener
+from ...linear import row_products
 from ...parallel import checkpoint
 from ...progress import Progress
 from .support import Drift, Solution, Support, outer_products
 
-_PANEL = 128
 _MOST_LEFT_OUT = 0.35  # of a patch; past this, what is left no longer stands for the surroundings
 
 
@@ -46,12 +46,8 @@ class DenseSolver:
             products = (covariance @ self.solved).reshape(shape)
             gap = part.design - products[..., :-1]
             solution.residual[rows] = products[..., -1] + part.design @ self.drift.correction
-            explained = -np.einsum("tkp,tlp->tkl", gap @ self.drift.covariance, gap)
-            # Panels of plain products do half the work of a full one and, unlike scipy's dtrmm, free the interpreter.
-            for panel in slices(len(self.points), min(_PANEL, len(self.points) // 4 + 24)):
-                whitened = covariance[:, : panel.stop] @ self.whitener[panel, : panel.stop].T
-                explained += outer_products(whitened.reshape(shape))
-            solution.explained[rows] = explained
+            explained = outer_products(whiten_rows(covariance, self.whitener).reshape(shape))
+            solution.explained[rows] = explained - np.einsum("tkp,tlp->tkl", gap @ self.drift.covariance, gap)
         return solution
 
     def leave_out(self, folds: Array) -> tuple[Array, Array]:

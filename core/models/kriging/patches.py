@@ -7,7 +7,7 @@ blend them. They depend on the samples alone, so a place gets the same predictio
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,8 @@ from scipy.spatial import cKDTree
 from ...arrays import Array
 from ...covariance.observations import Observations
 from ...covariance.variogram import Variogram
-from ...parallel import checkpoint
+from ...parallel import Result, checkpoint, map_tasks
+from ...progress import Progress
 from .dense import DenseSolver, overall_drift
 from .support import Solution, Support
 
@@ -44,20 +45,33 @@ class PatchSolver:
 
     def solve(self, support: Support) -> Solution:
         solution, total = Solution.zeros(support), np.zeros(len(support))
-        for locations, targets, weights in self._patches(support.centres):
-            part = DenseSolver(self.data, self.variogram, locations, self.drift).solve(support.take(targets))
+        for (_, targets, weights), part in self._each(
+            support.centres, lambda solver, rows: solver.solve(support.take(rows))
+        ):
             solution.residual[targets] += weights[:, None] * part.residual
             solution.explained[targets] += weights[:, None, None] * part.explained
             total[targets] += weights
         return Solution(solution.residual / total[:, None], solution.explained / total[:, None, None])
 
     def leave_out(self, folds: Array) -> tuple[Array, Array]:
+        def held_out(solver: DenseSolver, rows: Array) -> tuple[Array, Array]:
+            return solver.leave_out_with_drift_held(np.searchsorted(solver.locations, rows), folds[solver.locations])
+
         sums = np.zeros((3, len(folds)))
-        for locations, targets, weights in self._patches(self.data.coordinates):
-            solver = DenseSolver(self.data, self.variogram, locations, self.drift)
-            errors, variances = solver.leave_out_with_drift_held(np.searchsorted(locations, targets), folds[locations])
+        for (_, targets, weights), (errors, variances) in self._each(self.data.coordinates, held_out):
             sums[:, targets] += weights * errors, weights * variances, weights
         return sums[0] / sums[2], sums[1] / sums[2]
+
+    def _each(self, points: Array, work: Callable[[DenseSolver, Array], Result]) -> Iterator[tuple[Patch, Result]]:
+        """Every patch that holds some of the points, with `work` done on those."""
+
+        def task(_: None, patch: Patch) -> Result:
+            return work(DenseSolver(self.data, self.variogram, patch.locations, self.drift), patch.targets)
+
+        patches = list(self._patches(points))
+        for result, patch in zip(map_tasks(task, None, patches, Progress()), patches):
+            checkpoint()
+            yield patch, result
 
     def _patches(self, points: Array) -> Iterator[Patch]:
         cells = np.floor((points - self.origin) / self.side)

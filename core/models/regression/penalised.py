@@ -13,7 +13,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...arrays import Array
-from ...linear import add_to_diagonal, row_products, whitener
+from ...lapack import whitener
+from ...linear import add_to_diagonal, row_products
 from ...progress import Progress
 from .families import Derivatives, Family
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...linear import whitener
+from ...lapack import whitener
 from ...parallel import checkpoint
 from ...progress import Progress
 from .panel import Panel

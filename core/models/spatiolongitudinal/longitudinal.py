@@ -12,7 +12,8 @@ from ...covariance.scoring import Local
 from ...covariance.variogram import Variogram
 from ...errors import InputError
 from ...files import State
-from ...linear import row_products, whitener
+from ...lapack import whitener
+from ...linear import row_products
 from ...progress import Progress
 from ...text import translate
 from .clock import Clock

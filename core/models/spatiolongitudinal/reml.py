@@ -15,7 +15,7 @@ from ...covariance.scoring import Local, descend
 from ...covariance.variogram import Variogram
 from ...errors import FitError
 from ...files import State
-from ...linear import whitener
+from ...lapack import whitener
 from ...progress import Progress
 from ...text import translate
 from .clock import Clock

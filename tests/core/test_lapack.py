@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from sillmap.core.lapack import whiten_rows, whitener
+
+
+@pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, lambda item: item.repeat(2, 1)[:, ::2]])
+@pytest.mark.parametrize("size", [1, 2, 70])
+def test_they_equal_numpy_in_any_memory_layout(size, layout):
+    generator = np.random.default_rng(size)
+    covariance, rows = np.atleast_2d(np.cov(generator.normal(size=(size, 200)))), generator.normal(size=(9, size))
+    expected = np.linalg.inv(np.linalg.cholesky(covariance))
+    np.testing.assert_allclose(whitener(layout(covariance.copy())), expected, atol=1e-12)
+    np.testing.assert_allclose(whiten_rows(layout(rows.copy()), layout(expected)), rows @ expected.T, atol=1e-12)
+
+
+def test_a_read_only_matrix_is_not_written():
+    covariance = np.array([[4.0, 2.0], [2.0, 5.0]])
+    covariance.flags.writeable = False
+    np.testing.assert_allclose(whitener(covariance), [[0.5, 0], [-0.25, 0.5]])
+    assert covariance.tolist() == [[4, 2], [2, 5]]
+
+
+def test_unfit_matrices_are_refused():
+    with pytest.raises(np.linalg.LinAlgError):
+        whitener(np.array([[1.0, 2.0], [2.0, 1.0]]))
+    with pytest.raises(ValueError, match="square"):
+        whitener(np.ones((3, 2)))
+    with pytest.raises(ValueError, match="shapes"):
+        whiten_rows(np.ones((3, 2)), np.eye(3))
