@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter, NullFormatter
 from scipy.special import ndtri
 
 from ..arrays import Array
@@ -34,7 +35,7 @@ def new_figure(columns: int = 1, rows: int = 1, height: float = 3.3) -> tuple[Fi
 
 def picture(figure: Figure, caption: str) -> Picture:
     content = io.BytesIO()
-    figure.savefig(content, format="png", metadata={"Software": None})
+    figure.savefig(content, format="png", bbox_inches="tight", pad_inches=0.05, metadata={"Software": None})
     return Picture(base64.b64encode(content.getvalue()).decode("ascii"), caption)
 
 
@@ -58,6 +59,10 @@ def draw_observed_against_predicted(panel: Any, observed: Array, predicted: Arra
     draw_scatter(panel, predicted, observed, translate("Predicted"), translate("Observed"))
     ends = [float(predicted.min()), float(predicted.max())]
     panel.plot(ends, ends, color=ORANGE, linewidth=1.2)
+    if min(ends[0], observed.min()) > 0 and observed.max() > 20 * np.median(observed):  # or hot spots flatten the rest
+        panel.set(xscale="log", yscale="log")
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set(major_formatter=LogFormatter(), minor_formatter=NullFormatter())
 
 
 def draw_normal_quantiles(panel: Any, values: Array, label: str) -> None:
