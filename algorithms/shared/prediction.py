@@ -14,6 +14,7 @@ from ...core.models.base import FittedModel
 from ...core.models.storage import model_text
 from ...core.progress import Progress
 from ...core.reports.page import Section
+from ...core.risk.trust import misjudged_classes
 from ...core.samples.sites import Samples
 from ...core.text import format_share, translate
 from ...core.validation.scores import Limit, Validation, cross_validate
@@ -160,6 +161,8 @@ class Prediction:
 
     def _record(self, validation: Validation) -> None:
         self.job.results.update(CV_RMSE=validation.rmse, CV_CRPS=validation.crps, CV_COVERAGE=validation.coverage)
+        if self.limit is not None:
+            self._warn_of_probabilities(validation, self.limit)
         if validation.is_overconfident:
             self.job.progress.warn(
                 translate(
@@ -167,6 +170,17 @@ class Prediction:
                     "their {level} interval. Do not rely on its intervals or probabilities.",
                     coverage=format_share(validation.coverage),
                     level=format_share(validation.level),
+                )
+            )
+
+    def _warn_of_probabilities(self, validation: Validation, limit: Limit) -> None:
+        faults = "; ".join(misjudged_classes(validation, limit))
+        # The risk map's verdict has already named them.
+        if faults and not any(faults in note.message for note in self.job.progress.notes):
+            self.job.progress.warn(
+                translate(
+                    "The probabilities are off: in cross-validation, {faults}. Try another transform or model.",
+                    faults=faults,
                 )
             )
 

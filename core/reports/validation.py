@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..risk.trust import CLASS_EDGES
 from ..text import format_share, translate
 from ..validation.scores import Limit, Validation
 from .figures import BLUE, ORANGE, draw_observed_against_predicted, draw_scatter, new_figure, picture
@@ -53,7 +54,7 @@ def validation_section(validation: Validation, limit: Limit | None) -> Section:
 
 def draw_reliability(panel: Any, probabilities: Array, outcomes: Array) -> None:
     """Observed shares by class of forecast, with 95% Wilson intervals."""
-    classes = np.digitize(probabilities, [0.05, 0.2, 0.4, 0.6, 0.8, 0.95])
+    classes = np.digitize(probabilities, CLASS_EDGES)
     counts = np.bincount(classes)
     forecast, share = (
         np.bincount(classes, values)[counts > 0] / counts[counts > 0] for values in (probabilities, outcomes)

@@ -10,7 +10,7 @@ from ..text import format_share, translate
 from ..validation.scores import Limit, Validation
 
 FEWEST_EVENTS = 5
-_CLASS_EDGES = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
+CLASS_EDGES = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ def judge_trust(validation: Validation, limit: Limit | None) -> Trust:
         doubts.append(translate("{count} samples are too few to check it", count=count))
     if limit is None:
         return Trust(doubts, evidence)
-    forecast, passed = limit.probability(validation.distribution), limit.is_passed(validation.measured)
+    passed = limit.is_passed(validation.measured)
     rarer = int(min(passed.sum(), count - passed.sum()))
     if rarer < FEWEST_EVENTS:
         doubts.append(
@@ -54,15 +54,21 @@ def judge_trust(validation: Validation, limit: Limit | None) -> Trust:
     gains = (passed - passed.mean()) ** 2 - validation.sample_brier(limit)
     if gains.mean() <= 1.645 * gains.std() / np.sqrt(count):
         doubts.append(translate("it was not clearly better than giving every place the same probability"))
-    classes = np.digitize(forecast, _CLASS_EDGES)
+    return Trust(doubts + misjudged_classes(validation, limit), evidence)
+
+
+def misjudged_classes(validation: Validation, limit: Limit) -> list[str]:
+    """A phrase for each class of the reliability diagram that is clearly off."""
+    forecast, passed = limit.probability(validation.distribution), limit.is_passed(validation.measured)
+    classes, phrases = np.digitize(forecast, CLASS_EDGES), []
     for index in np.unique(classes):
         said, seen, size = forecast[classes == index].mean(), passed[classes == index].mean(), np.sum(classes == index)
         if abs(seen - said) > max(0.1, 3 * np.sqrt(said * (1 - said) / size), 2 / size):
-            doubts.append(
+            phrases.append(
                 translate(
                     "where it said {said}, the threshold was passed {seen} of the time",
                     said=format_share(float(said)),
                     seen=format_share(float(seen)),
                 )
             )
-    return Trust(doubts, evidence)
+    return phrases
