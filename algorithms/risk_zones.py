@@ -117,33 +117,34 @@ class RiskZonesAlgorithm(Algorithm):
             categories = list(zip(CLASSES, labels, RISK_COLOURS[::-2]))
             job.set_style("OUTPUT", category_style(translate("Risk zones"), "class", categories))
         if job.wants("OUTPUT_ZONES"):
-            _write_zones(job, polygons, raster.crs, ruler)
+            _write_zones(job, polygons, raster.crs, layer.extent().center().x(), ruler)
 
 
-def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, ruler: Ruler) -> None:
+def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, centre: float, ruler: Ruler) -> None:
     import numpy as np
 
+    from ..core.maps.polygons import beside
     from ..core.risk.zones import CLASSES
-    from .shared.coordinates import transform_between
+    from .shared.coordinates import transform_between, world_width
     from .shared.feature_writing import write_with_columns
-    from .shared.reading import each_polygon
+    from .shared.reading import read_shapes
 
     source = job.source("ZONES")
     pieces = [(kind, piece) for kind, parts in enumerate(polygons) for piece in parts]
     index = QgsSpatialIndex()
     for number, (_, piece) in enumerate(pieces):
         index.addFeature(number, piece.boundingBox())
-    ids: list[int] = []
-    rows = []
-    for feature, zone in each_polygon(
-        source, transform_between(source.sourceCrs(), crs, job.context), job.progress, []
-    ):
-        job.progress.advance(0.7 + 0.3 * len(ids) / max(int(source.featureCount()), 1))
+    shapes, ids = read_shapes(source, transform_between(source.sourceCrs(), crs, job.context), job.progress)
+    rows: list[Any] = []
+    width = world_width(crs)
+    for shape in shapes:
+        job.progress.advance(0.7 + 0.3 * len(rows) / len(shapes))
+        zone = QgsGeometry()
+        zone.fromWkb(beside(shape, centre, width).wkb)
         row = np.zeros(len(CLASSES))
         for kind, piece in (pieces[number] for number in index.intersects(zone.boundingBox())):
             job.progress.check()
             row[kind] += ruler.area(zone.intersection(piece))
-        ids.append(feature.id())
         rows.append(row)
     areas = np.array(rows).reshape(-1, len(CLASSES)).T
     mapped = areas.sum(axis=0)

@@ -61,6 +61,13 @@ def is_web_mercator(crs: Any) -> bool:
     return bool(crs.isValid() and "+proj=merc +a=6378137 +b=6378137" in crs.toProj())
 
 
+def world_width(crs: Any) -> float:
+    """After which x repeats; 0 in a projection that does not wrap."""
+    if not is_known(crs):
+        return 0.0
+    return 360.0 if crs.isGeographic() else 2 * np.pi * EARTH_RADIUS * is_web_mercator(crs)
+
+
 def crs_text(crs: Any) -> str:
     return str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)) if crs.isValid() else ""
 
@@ -72,6 +79,7 @@ class Plane:
         self.frame, self.context = frame, context
         self.crs = QgsCoordinateReferenceSystem.fromWkt(frame.crs) if crs is None else crs
         self.model_crs = QgsCoordinateReferenceSystem.fromProj(frame.plane) if frame.plane else self.crs
+        self.world_width = world_width(self.crs)
         self._forward = transform_between(self.crs, self.model_crs, context)
         self._backward = transform_between(self.model_crs, self.crs, context)
 
@@ -115,12 +123,12 @@ class Plane:
         """The transform from any layer's CRS straight into the plane; one with none is taken to be in the samples'."""
         return transform_between(source if is_known(source) else self.crs, self.model_crs, self.context)
 
-    @property
-    def world_width(self) -> float:
-        """After which x repeats; 0 in a projection that does not wrap."""
-        if not self.frame.plane:
-            return 0.0
-        return 360.0 if self.crs.isGeographic() else 2 * np.pi * EARTH_RADIUS
+    def length_from(self, distance: float, source: Any) -> float:
+        """A distance in another layer's unit, or in metres where that has degrees, in the plane's unit."""
+        if not (is_known(source) and is_known(self.model_crs)):
+            return distance
+        own = QgsCoordinateReferenceSystem("EPSG:3857") if source.isGeographic() else source
+        return distance * float(QgsUnitTypes.fromUnitToUnitFactor(own.mapUnits(), self.model_crs.mapUnits()))
 
     def relative_areas(self, y: Array) -> Array:
         """In proportion to the true area of a cell at each y."""

@@ -33,28 +33,33 @@ class MapArea:
 
     def __init__(self, job: Job, plane: Plane, points: Array) -> None:
         self.job, self.plane, self.points = job, plane, points
-        self.mask = None
+        self.mask, self.extent = None, None
+        if job.given("EXTENT"):
+            box = job.read("Extent", "EXTENT", plane.crs)
+            self.extent = (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
         source = job.source("MASK")
         if source is not None:
-            from ...core.maps.polygons import Polygons
+            from ...core.maps.polygons import Polygons, beside
 
             shapes, _ = read_shapes(source, plane.into_crs(source.sourceCrs()), job.progress)
-            self.mask = Polygons([self._beside_samples(shape) for shape in shapes])
+            centre = sum((self.extent or bounds_of(points))[::2]) / 2
+            self.mask = Polygons([beside(shape, centre, plane.world_width) for shape in shapes])
 
     @cached_property
     def grid(self) -> Grid:
         sampled = bounds_of(self.points)
         if sampled[:2] == sampled[2:]:
             find_locations(self.points).require(3, self.job.progress)
-        if self.job.given("EXTENT"):
-            box = self.job.read("Extent", "EXTENT", self.plane.crs)
-            bounds = (box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum())
-        else:
-            bounds = sampled if self.mask is None else self.mask.bounds
+        bounds = self.extent or (sampled if self.mask is None else self.mask.bounds)
         cell = self.job.number("CELL_SIZE") or None
-        grid = Grid.covering(bounds, cell, self.plane.map_unit, snap=not self.job.given("EXTENT"))
+        grid = Grid.covering(bounds, cell, self.plane.map_unit, snap=self.extent is None)
         west, south, east, north = bounds
-        if west > sampled[2] or east < sampled[0] or south > sampled[3] or north < sampled[1]:
+        turns = np.array([-1, 0, 1]) * self.plane.world_width
+        if (
+            np.all((west + turns > sampled[2]) | (east + turns < sampled[0]))
+            or south > sampled[3]
+            or north < sampled[1]
+        ):
             self.job.progress.warn(
                 translate("The mapped area lies wholly outside the samples. Check its coordinate system.")
             )
@@ -69,15 +74,6 @@ class MapArea:
             if len(inside) >= 3 * side:
                 break
         return inside
-
-    def _beside_samples(self, shape: object) -> object:
-        """Where the samples straddle 180°, the polygon with its western longitudes carried past it too."""
-        from shapely.ops import transform
-
-        width = self.plane.world_width
-        if not width or self.points[:, 0].max() <= width / 2:
-            return shape
-        return transform(lambda x, y: (np.mod(x, width), y), shape).buffer(0)
 
     def draw(
         self, grid: Grid, quantities: Quantities, columns: TargetColumns, paths: Mapping[str, str], progress: Progress

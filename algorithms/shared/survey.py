@@ -17,7 +17,7 @@ from ...core.design.region import Region
 from ...core.maps.quantities import Quantities
 from ...core.models.storage import load_model
 from ...core.samples.locations import find_locations
-from ...core.text import translate
+from ...core.text import format_number, translate
 from .coordinates import Plane, is_known, transform_between, transform_points
 from .feature_writing import write_points
 from .job import Job
@@ -40,7 +40,8 @@ class Survey:
         else:
             self.plane = Plane(self.model.samples.frame, job.context)
         shapes, _ = read_shapes(area, self.plane.into_plane(self.crs), job.progress)
-        self.site = Site(Region(shapes), self._existing(), job.number("MIN_DISTANCE") or 0.0)
+        spacing = self.plane.length_from(job.number("MIN_DISTANCE") or 0.0, self.crs)
+        self.site = Site(Region(shapes), self._existing(), spacing)
         self.variogram: Variogram | None = None
         self.scale = ""
         if job.given("VARIOGRAM"):
@@ -66,6 +67,12 @@ class Survey:
         limit = None if model is None else read_limit(self.job, model.default_threshold())
         if model is None or limit is None:
             return None
+
+        self.job.progress.inform(
+            translate(
+                "The threshold is {limit}, for '{name}'.", limit=format_number(limit.value, 8), name=model.samples.name
+            )
+        )
 
         def predict(coordinates: Array) -> Array:
             columns = TargetColumns(self.job, self.plane, model.samples, None)

@@ -28,14 +28,21 @@ class Ruler:
         self.measure = QgsDistanceArea()
         if is_known(crs):
             self.measure.setSourceCrs(crs, context.transformContext())
-            self.measure.setEllipsoid(crs.ellipsoidAcronym() or "WGS84")
+            # QGIS measures NaN on an ellipsoid that it knows only by its axes, as in most custom systems.
+            ellipsoid = crs.ellipsoidAcronym()
+            self.measure.setEllipsoid(ellipsoid if ellipsoid and not ellipsoid.startswith("PARAMETER") else "WGS84")
 
     def area(self, geometry: Any) -> float:
         if geometry.isEmpty():
             return 0.0
         box = geometry.boundingBox()
         # A long straight edge on the map is curved on the ellipsoid.
-        return abs(float(self.measure.measureArea(geometry.densifyByDistance(max(box.width(), box.height()) / 100))))
+        area = abs(float(self.measure.measureArea(geometry.densifyByDistance(max(box.width(), box.height()) / 100))))
+        if not np.isfinite(area):
+            raise InputError(
+                translate("Areas cannot be measured in the raster's CRS. Reproject it, for example to UTM.")
+            )
+        return area
 
 
 def class_polygons(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from shapely.ops import transform, unary_union
 
 from ..arrays import Array
 from .grid import Bounds, bounds_of
@@ -43,3 +44,21 @@ class Polygons:
             if len(rows):
                 found[rows[contains_xy(self.shapes[index], x[rows], y[rows])]] = index
         return found
+
+
+def beside(shape: Any, centre: float, world_width: float) -> Any:
+    """The polygon with each part carried across 180° where that brings it nearer to the longitude `centre`."""
+    if not world_width or max(abs(edge - centre) for edge in shape.bounds[::2]) <= world_width / 2:
+        return shape
+
+    def wrap(x: Array, y: Array) -> tuple[Array, Array]:
+        return x - world_width * np.round((np.asarray(x) - centre) / world_width), y
+
+    def carried(part: Any) -> Any:
+        moved = transform(wrap, part)
+        (west, east), (old_west, old_east) = moved.bounds[::2], part.bounds[::2]
+        # A part that spans the globe either crosses 180° around the centre, or really is that wide.
+        suits = east - west < world_width / 2 and (old_east - old_west < world_width / 2 or west < centre < east)
+        return moved.buffer(0) if suits else part
+
+    return unary_union([carried(part) for part in getattr(shape, "geoms", [shape])])
