@@ -22,6 +22,7 @@ _ANGLE = re.compile(
     re.IGNORECASE,
 )
 _ANGLE_SIGNS = re.compile(r"[°º˚:]|^[NSEWO]|[NSEWO]$|^\S+ \d\d?(\D|$)", re.IGNORECASE)
+_LETTERS = ("EWO", "NS")
 _BACKWARDS = ({"w", "west", "oeste"}, {"s", "south", "sur"})
 
 
@@ -68,6 +69,13 @@ def _read_axis(layout: Layout, index: int, axis: int, reader: NumberReader, prog
         values = np.array([angles.get(cell, value) for cell, value in zip(cells, numbers.values.tolist())], float)
         values[numbers.below_detection] = np.nan
     progress.check()
+    letters = [spell(cell).upper() for cell in layout.column(index + 1)] if index + 1 < len(layout.names) else []
+    if {""} < {"", *letters} <= {"", *_LETTERS[axis]} and not ((values < 0) | (values > 180 / (1 + axis))).any():
+        backwards = np.isin(letters, ["S", "W", "O"])
+        if backwards.any():
+            words = {"name": name, "letters": layout.names[index + 1]}
+            progress.warn(translate("'{name}' was made negative where '{letters}' says west or south.", **words))
+        return np.where(backwards, -values, values), bool(angles)
     if _BACKWARDS[axis] & set(name_words(name)) and (values > 0).any() and not ((values < 0) | (values > 180)).any():
         progress.warn(translate("By its name, '{name}' counts west or south, so it was made negative.", name=name))
         values = -values

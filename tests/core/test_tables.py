@@ -216,3 +216,9 @@ def test_random_numbers_survive_any_spelling(read):
     for group, mark in (("", "."), (",", "."), (".", ","), (" ", ","), ("\u00a0", ","), ("'", ".")):
         cells = [f"{value:,.3f}".translate({44: group, 46: mark}) for value in values]
         assert_array_equal(read("x;y;z\n" + "".join(f"1;2;{cell}\n" for cell in cells)).fields["z"], values)
+
+
+def test_columns_of_compass_letters_sign_the_degrees(read):
+    table = read("id,Lat,NS,Lon,EW,v\n1,34.5,S,58.4,W,1\n2,0.5,N,58.1,E,2\n")
+    assert_allclose(table.points, [[-58.4, -34.5], [58.1, 0.5]])
+    assert "'Lat' was made negative where 'NS' says" in read.log
