@@ -100,7 +100,9 @@ class KrigingAlgorithm(Algorithm):
             saved.check_use(layer.samples, layer.predictors, transform, job.progress)
             if model.variogram != VariogramSettings():
                 job.progress.warn(translate("The variogram file is used, so the other variogram settings are ignored."))
-            model = replace(model, variogram=saved.in_frame(layer.plane.frame, job.progress), transform=saved.transform)
+            # Normal scores rank the samples at hand; the file's table would distort any others.
+            scale = "normal_score" if saved.transform.kind == "normal_score" else saved.transform
+            model = replace(model, variogram=saved.in_frame(layer.plane.frame, job.progress), transform=scale)
             threshold = getattr(saved.transform, "threshold", None)
         prediction = Prediction(
             job, layer.plane, layer.samples, layer.predictors.covariates, default_threshold=threshold
