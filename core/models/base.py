@@ -111,6 +111,10 @@ class FittedModel(ABC):
         """Warn if the model does not suit where it is used; `places` gives coordinates spread over the map."""
         return
 
+    def remark_on_targets(self, targets: Targets, progress: Progress) -> None:
+        """Say how these points' own labels are taken, where that may surprise."""
+        return
+
     def criterion(self) -> Criterion | None:
         return None
 

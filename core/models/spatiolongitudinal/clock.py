@@ -140,8 +140,13 @@ class Clock:
         return clock
 
 
+def _dates(labels: Sequence[str], name: str) -> Array:
+    """Among times, 201912 is a month: as a number it would lie 89 steps before 202001."""
+    return read_dates([re.sub(r"^((?:19|20)[0-9]{2})(0[1-9]|1[0-2])$", r"\1-\2", label) for label in labels], name)
+
+
 def _find_unit(labels: Sequence[str], name: str) -> str:
-    dates = read_dates(labels, name)
+    dates = _dates(labels, name)
     if not np.isnat(dates).any():
         months = dates.astype("datetime64[M]")
         month_ends = ((dates + np.timedelta64(1, "D")).astype("datetime64[M]") != months).all()
@@ -167,7 +172,7 @@ def _read(labels: Sequence[str], name: str, unit: str) -> Array:
     """Days count from 1970. Months and years follow the calendar, so that their gaps are even."""
     if unit == "number":
         return read_numbers(labels, name).values
-    dates = read_dates(labels, name)
+    dates = _dates(labels, name)
     if unit == "day":
         return (dates - np.datetime64(0, "s")) / np.timedelta64(1, "D")
     months = dates.astype("datetime64[M]")

@@ -104,6 +104,22 @@ class FittedPanel(FittedModel):
         self.design.require_extendable(self.panel.clock.read(np.array([time.strip()])))
         return replace(self, time=time.strip())
 
+    def remark_on_targets(self, targets: Targets, progress: Progress) -> None:
+        clock = self.panel.clock
+        times = self.panel.request(targets.take(targets.complete(())), np.nan).times
+        times = times[~np.isnan(times)]
+        if len(times):
+            (progress.warn if self.time else progress.inform)(
+                translate("Points with a time in '{name}' are predicted for that time.", name=clock.name)
+            )
+        if np.any(clock.index(times) < 0):
+            progress.warn(
+                translate(
+                    "Some points are at times that were not sampled. They assume that the time effect goes on, and "
+                    "cross-validation does not test that."
+                )
+            )
+
     def predict(self, targets: Targets) -> Gaussian:
         design, regression = self.design, self.regression
         request = self.panel.request(targets, float(self.panel.clock.read(np.array([self.time]))[0]))

@@ -106,6 +106,11 @@ class Panel:
         return cKDTree(self.coordinates)
 
     @cached_property
+    def leeway(self) -> float:
+        """How far a station's coordinates may vary: half the usual spacing."""
+        return float(0.5 * diagonal(self.coordinates) / np.sqrt(len(self.names)))
+
+    @cached_property
     def placed_samples(self) -> Samples:
         """The samples, each at its station's place."""
         return replace(self.samples, coordinates=self.coordinates[self.station[self.visit]])
@@ -137,6 +142,18 @@ class Panel:
         if self.clock.name in sites.columns:
             times = self.clock.read(labels_of(sites, self.clock.name))
         coordinates = np.where(stations[:, None] < 0, sites.coordinates, self.coordinates[stations])
+        shifts = np.hypot(*(coordinates - sites.coordinates).T)
+        if np.any(shifts > self.leeway):
+            raise InputError(
+                translate(
+                    "A point to predict has the id of station '{name}', but lies {distance} {unit} from it. Correct "
+                    "its place, or give it an id of its own in '{field}'.",
+                    name=str(self.names[stations[np.nanargmax(shifts)]]),
+                    distance=float(np.nanmax(shifts)),
+                    unit=self.samples.frame.unit_label,
+                    field=self.station_field,
+                )
+            )
         return Request(coordinates, stations, np.where(np.isnan(times), default_time, times))
 
     def review(self, progress: Progress) -> None:
@@ -190,7 +207,7 @@ class Panel:
             "distance": float(shifts.max()),
             "unit": self.samples.frame.unit_label,
         }
-        if shifts.max() > 0.5 * diagonal(self.coordinates) / np.sqrt(len(self.names)):
+        if shifts.max() > self.leeway:
             raise InputError(
                 translate(
                     "The station '{name}' is at places {distance} {unit} apart. Correct its coordinates, or give each "
