@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -12,6 +14,7 @@ from ..covariance.variogram import Variogram
 from ..models.base import FittedModel
 from ..models.blend import Blend
 from ..models.kriging import FittedKriging
+from ..models.spatiolongitudinal import FittedPanel
 from ..progress import Progress
 from ..samples.predictors import Predictors
 from ..samples.sites import Samples, Targets
@@ -20,12 +23,21 @@ from ..transforms.base import Identity, Transform
 
 
 def variogram_of(model: FittedModel, progress: Progress) -> tuple[Variogram, Transform]:
-    """A kriging model's own, that of a blend's heaviest kriging, or else one fitted to the model's samples."""
+    """A kriging model's own, that of a blend's heaviest kriging, or else one fitted about the model's covariates."""
     for member in model.members if isinstance(model, Blend) else (model,):
         if isinstance(member, FittedKriging):
             return member.variogram, member.data.transform
-    progress.inform(translate("The model has no variogram, so one is fitted to its samples."))
-    fit = fit_variogram(model.samples, progress=progress)
+    progress.inform(
+        translate(
+            "The model has no variogram, so one is fitted to its samples. The errors given are kriging's with it."
+        )
+    )
+    samples, names = model.samples, model.covariates
+    if isinstance(model, FittedPanel) and 1 < len(model.panel.clock) <= min(100, len(samples) / 4):
+        name = model.panel.clock.name  # what all stations share at a time is no error of the map
+        samples = replace(samples, columns={**samples.columns, name: model.panel.time[model.panel.visit].astype(str)})
+        names = tuple(dict.fromkeys([*names, name]))
+    fit = fit_variogram(samples, predictors=Predictors(names), progress=progress)
     return fit.variogram, fit.observations.transform
 
 
