@@ -70,13 +70,12 @@ class RiskMapAlgorithm(Algorithm):
         )
         reach = reach_of(samples.coordinates, places, choice.folds.tested)
         if reach.share > 0.03:
-            progress.warn(
-                translate(
-                    "{share} of the map lies beyond the samples, where its accuracy could not be tested. A study area "
-                    "keeps the map to what matters.",
-                    share=format_share(reach.share),
-                )
+            warning = translate(
+                "{share} of the map lies beyond the samples, where its accuracy could not be tested.",
+                share=format_share(reach.share),
             )
+            advice = translate("A study area keeps the map to what matters.")
+            progress.warn(warning if job.given("MASK") else f"{warning} {advice}")
         findings = risk_findings(choice, limit)
         (progress.warn if judge_trust(choice.validation, limit).doubts else progress.inform)(findings[0])
         job.results.update(

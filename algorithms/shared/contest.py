@@ -16,7 +16,7 @@ from ...core.risk.reach import among_samples
 from ...core.samples.cleaning import read_measurements
 from ...core.samples.sites import Targets
 from ...core.text import translate
-from ...core.validation.comparison import Contestant, validate_together
+from ...core.validation.comparison import Contestant, count_own_samples, validate_together
 from ...core.validation.scores import validate_on_targets
 from .coordinates import Plane, transform_points
 from .job import Job
@@ -82,6 +82,15 @@ class Contest:
         contestants = []
         for index, (name, model, targets) in enumerate(zip(self.names, self.models, everywhere)):
             part = progress.part(index / len(everywhere), (index + 1) / len(everywhere))
+            if count := count_own_samples(model.samples, targets.coordinates[usable], values[usable]):
+                progress.warn(
+                    translate(
+                        "{count} of the validation samples are among those that '{name}' was fitted to, which flatters "
+                        "it. Use other samples, or leave the layer empty to cross-validate.",
+                        count=count,
+                        name=name,
+                    )
+                )
             validation = validate_on_targets(model, targets.take(usable), values[usable], self.level, part)
             contestants.append(Contestant(name, model, validation, np.arange(usable.sum())))
         return contestants, everywhere[0].coordinates[usable]

@@ -176,7 +176,11 @@ class Job(ExitStack):
             step()
         self.staging.commit()
         if not any(self.wants(item.name()) for item in self.algorithm.destinationParameterDefinitions()):
-            self.progress.inform(translate("No output file or layer was asked for, so none was written."))
+            self.progress.inform(
+                translate(
+                    "No file or layer was asked of '{name}', so it wrote none.", name=self.algorithm.displayName()
+                )
+            )
         for name, style in self._styles.items():
             style_on_loading(self.context, self.results[name], style, keep_name=not self.wants_by_default(name))
         return {name: _result(value) for name, value in self.results.items()}

@@ -14,9 +14,9 @@ from ...core.models.base import FittedModel
 from ...core.models.storage import model_text
 from ...core.progress import Progress
 from ...core.reports.page import Section
-from ...core.risk.trust import misjudged_classes
 from ...core.samples.sites import Samples
-from ...core.text import format_share, translate
+from ...core.text import translate
+from ...core.validation.cautions import caution_on_means, caution_on_scores
 from ...core.validation.scores import Limit, Validation, cross_validate
 from .coordinates import Plane, transform_points
 from .feature_writing import write_parameters, write_with_columns
@@ -112,7 +112,14 @@ class Prediction:
                 model, job.integer("FOLDS"), level=self.level, seed=job.seed, progress=progress.part(0, 0.2)
             )
         if validation is not None:
-            self._record(validation)
+            job.results.update(CV_RMSE=validation.rmse, CV_CRPS=validation.crps, CV_COVERAGE=validation.coverage)
+            caution_on_scores(model, validation, self.limit, progress)
+        if model.averages_cells:
+            job.progress.inform(
+                translate(
+                    "The averages are over cells of {cell} {unit}.", cell=self._cell_size, unit=self.plane.map_unit
+                )
+            )
         summary = self._write_maps(model, progress.part(0.2, 0.8))
         self._write_points(model, progress.part(0.8, 0.9))
         if job.wants("OUTPUT_PARAMETERS"):
@@ -145,6 +152,10 @@ class Prediction:
             raise InputError(translate("There is no place to predict: check the extent, study area and points."))
         return places
 
+    @property
+    def _cell_size(self) -> float:
+        return float(self.job.number("CELL_SIZE") or self.area.grid.cell)
+
     def _into_samples_crs(self, points: Array) -> Array:
         return transform_points(points, self.plane.into_crs(self.job.source("TARGETS").sourceCrs()))
 
@@ -159,31 +170,6 @@ class Prediction:
             self.job.skip(output)
             self.job.progress.warn(reason + " " + translate("It was skipped."))
 
-    def _record(self, validation: Validation) -> None:
-        self.job.results.update(CV_RMSE=validation.rmse, CV_CRPS=validation.crps, CV_COVERAGE=validation.coverage)
-        if self.limit is not None:
-            self._warn_of_probabilities(validation, self.limit)
-        if validation.is_overconfident:
-            self.job.progress.warn(
-                translate(
-                    "The model is too sure of itself: in cross-validation only {coverage} of the samples fell inside "
-                    "their {level} interval. Do not rely on its intervals or probabilities.",
-                    coverage=format_share(validation.coverage),
-                    level=format_share(validation.level),
-                )
-            )
-
-    def _warn_of_probabilities(self, validation: Validation, limit: Limit) -> None:
-        faults = "; ".join(misjudged_classes(validation, limit))
-        # The risk map's verdict has already named them.
-        if faults and not any(faults in note.message for note in self.job.progress.notes):
-            self.job.progress.warn(
-                translate(
-                    "The probabilities are off: in cross-validation, {faults}. Try another transform or model.",
-                    faults=faults,
-                )
-            )
-
     def _write_maps(self, model: FittedModel, progress: Progress) -> MapSummary | None:
         job, rasters = self.job, self._rasters()
         names = list(rasters.values())
@@ -197,6 +183,8 @@ class Prediction:
         summary = self.area.draw(grid, quantities, self.columns, paths, progress)
         for output, name in rasters.items():
             job.set_style(output, raster_style(name, quantities, summary))
+        if summary.cells and "pred" in names:
+            caution_on_means(model, np.array(summary.extremes["pred"]), progress)
         return summary if summary.cells else None
 
     def _write_points(self, model: FittedModel, progress: Progress) -> None:
@@ -206,9 +194,11 @@ class Prediction:
             self.targets, present_fields(self.targets, [*model.covariates, *model.labels]), progress
         )
         points = self._into_samples_crs(features.points)
-        cell_size = (self.job.number("CELL_SIZE") or self.area.grid.cell) if model.averages_cells else None
+        cell_size = self._cell_size if model.averages_cells else None
         targets = self.columns.targets(points, model.covariates, features.table, cell_size)
+        model.remark_on_targets(targets, progress)
         values = Quantities(model, (*POINT_FIELDS, *model.extras), self.level, self.limit).at_many(targets, progress)
+        caution_on_means(model, values["pred"], progress)
         empty = int(np.isnan(values["pred"]).sum())
         if empty:
             progress.warn(translate("Points left empty for lack of a location or a covariate: {count}.", count=empty))

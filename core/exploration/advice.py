@@ -80,13 +80,13 @@ def _on_space(found: Exploration) -> str:
         return translate("There are too few locations to look for a spatial pattern.")
     if moran.p_value("greater") >= 0.05:
         return translate(
-            "Nearby samples are no more alike than distant ones (Moran's I {statistic}), so a map will be nearly flat "
-            "unless covariates explain the values.",
+            "Nearby samples are no more alike than distant ones (Moran's I of the ranks {statistic}), so a map will "
+            "be nearly flat unless covariates explain the values.",
             statistic=round(moran.statistic, 2),
         )
     advice = translate(
-        "Nearby samples are alike (Moran's I {statistic}), so a map can work. In Regression, add the spatial field or "
-        "a smooth surface.",
+        "Nearby samples are alike (Moran's I of the ranks {statistic}), so a map can work. In Regression, add the "
+        "spatial field or a smooth surface.",
         statistic=round(moran.statistic, 2),
     )
     if len(found.samples) < LEAST_FOR_VARIOGRAM:

@@ -117,8 +117,7 @@ def _box_cox(values: Array, progress: Progress) -> tuple[float, Array | None]:
     if len(positive) < len(values):
         progress.warn(
             translate(
-                "Zeros, which the Box-Cox λ leaves out: {count}. To keep them, use regression with the Gamma family "
-                "or the normal-score transform.",
+                "Zeros, which the Box-Cox λ leaves out: {count}.",
                 count=len(values) - len(positive),
             )
         )

@@ -31,7 +31,8 @@ def anisotropy_findings(result: Anisotropy) -> list[str]:
         angle=round(result.angle, 1),
         ratio=round(result.ratio, 2),
     )
-    return [verdict, axis]
+    scale = translate("The test is on {scale}.", scale=result.observations.transform.label())
+    return [verdict, f"{axis} {scale}"]
 
 
 def anisotropy_report(result: Anisotropy, progress: Progress) -> str:
@@ -59,9 +60,8 @@ def anisotropy_report(result: Anisotropy, progress: Progress) -> str:
                 after,
             ],
         ),
-        Section(
-            translate("The test"), [method, translate("Without anisotropy:") + " " + describe(result.isotropic, unit)]
-        ),
+        Section(translate("The test"), [method]),
+        Section(translate("Without anisotropy"), [describe(result.isotropic, unit)]),
     ]
     title = translate("Anisotropy of {name}", name=data.samples.name)
     return render_page(title, anisotropy_findings(result), sections, progress.notes)

@@ -52,6 +52,10 @@ def design_report(planner: Planner, points: Array, scale: str, target: float | N
 def _layout(planner: Planner, points: Array) -> Picture:
     figure, (panel,) = new_figure(height=5.2)
     caption = translate("Orange points are new; dark dots are existing samples.")
+    if planner.method == "threshold":
+        caption += " " + translate(
+            "They go where the verdict is in doubt, which need not be where the error is largest."
+        )
     if planner.variogram is not None:
         errors = np.sqrt(planner.variances(points))
         shading = panel.scatter(*planner.checks.T, c=errors, s=22, marker="s", cmap="Blues", linewidths=0)

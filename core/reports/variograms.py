@@ -72,7 +72,7 @@ def variogram_section(fit: VariogramFit, progress: Progress, detailed: bool = Fa
     draw_variogram(panels[0], lags, fit.variogram, fit.reach, unit)
     caption = translate(
         "The variogram of {scale}, less the fitted mean: dots grow with their pairs, and the line is the model. "
-        "Short distances matter most for a map.",
+        "A model that predicts well need not pass through the dots.",
         scale=data.transform.label(),
     )
     if detailed:
@@ -143,4 +143,5 @@ def _candidates_table(fit: VariogramFit) -> Table:
     ]
     score = translate("Leave-one-out RMSE") if by_error else translate("Log-likelihood")
     headers = [translate("Family"), translate("Method"), score, translate("Remark")]
-    return Table(headers, rows, translate("The fits compared, on the modelled scale. The first is used."), chosen=0)
+    caption = translate("The fits compared, on the modelled scale. The first is used; a remark counts against a fit.")
+    return Table(headers, rows, caption, chosen=0)

@@ -94,6 +94,14 @@ def _try(shared: tuple[Samples, Array, Limit | None, float, Progress], entry: En
 
 
 def _combine(trials: list[Trial], samples: Samples) -> tuple[FittedModel, Validation, list[Trial]]:
+    # Good probabilities can come with absurd means, which would spoil the map of the value.
+    if any(trial.entry.eligible and not trial.validation.is_worse_than_guessing for trial in trials):
+        trials = [
+            replace(trial, entry=replace(trial.entry, eligible=False))
+            if trial.validation.is_worse_than_guessing
+            else trial
+            for trial in trials
+        ]
     rivals = [trial for trial in trials if trial.entry.eligible] or trials
     errors = np.array([trial.errors for trial in rivals])
     weights = stacking_weights(errors)

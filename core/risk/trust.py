@@ -40,7 +40,7 @@ def judge_trust(validation: Validation, limit: Limit | None) -> Trust:
     rarer = int(min(passed.sum(), count - passed.sum()))
     if rarer < FEWEST_EVENTS:
         doubts.append(
-            translate("only {count} samples lie on the rarer side of the threshold, too few to check it", count=rarer)
+            translate("too few samples ({count}) lie on the rarer side of the threshold to check it", count=rarer)
         )
         return Trust(doubts, evidence)
     brier, guess = validation.brier(limit), float(passed.var())
@@ -57,12 +57,13 @@ def judge_trust(validation: Validation, limit: Limit | None) -> Trust:
     return Trust(doubts + misjudged_classes(validation, limit), evidence)
 
 
-def misjudged_classes(validation: Validation, limit: Limit) -> list[str]:
-    """A phrase for each class of the reliability diagram that is clearly off."""
+def misjudged_classes(validation: Validation, limit: Limit, repeats: float = 1.0) -> list[str]:
+    """A phrase for each class of the reliability diagram that is clearly off. A place's `repeats` count as one."""
     forecast, passed = limit.probability(validation.distribution), limit.is_passed(validation.measured)
     classes, phrases = np.digitize(forecast, CLASS_EDGES), []
     for index in np.unique(classes):
-        said, seen, size = forecast[classes == index].mean(), passed[classes == index].mean(), np.sum(classes == index)
+        rows = classes == index
+        said, seen, size = forecast[rows].mean(), passed[rows].mean(), rows.sum() / repeats
         if abs(seen - said) > max(0.1, 3 * np.sqrt(said * (1 - said) / size), 2 / size):
             phrases.append(
                 translate(

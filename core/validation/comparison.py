@@ -7,13 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.spatial import cKDTree
 from scipy.stats import t as student
 
 from ..arrays import Array
 from ..errors import InputError
 from ..models.base import FittedModel
 from ..progress import Progress
-from ..samples.locations import find_locations
+from ..samples.locations import diagonal, find_locations
+from ..samples.sites import Samples
 from ..samples.tiling import compact_groups
 from ..text import translate
 from ..weights.moran import moran_at
@@ -167,3 +169,11 @@ def _comparable_aic(contestants: Sequence[Contestant], progress: Progress) -> li
     if any(criteria) and not all(shown):
         progress.inform(translate("AIC is left empty for models whose likelihoods cannot be compared."))
     return [criterion.aic if criterion and show else np.nan for criterion, show in zip(criteria, shown)]
+
+
+def count_own_samples(samples: Samples, coordinates: Array, values: Array) -> int:
+    """How many of these measurements repeat one of the samples, in place and in value."""
+    spacing = diagonal(samples.coordinates) / np.sqrt(len(samples))
+    scale = np.array([1e-3 * spacing, 1e-3 * spacing, 1e-6 * np.ptp(samples.values)])
+    tree = cKDTree(np.column_stack([samples.coordinates, samples.values]) / scale)
+    return int(np.isfinite(tree.query(np.column_stack([coordinates, values]) / scale, distance_upper_bound=1)[0]).sum())

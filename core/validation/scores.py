@@ -84,6 +84,11 @@ class Validation:
             self.level - self.coverage > max(0.04, 3 * np.sqrt(self.level * (1 - self.level) / len(self.observed)))
         )
 
+    @property
+    def is_worse_than_guessing(self) -> bool:
+        """Whether the samples' mean would have predicted clearly better."""
+        return bool(not self.rmse <= 1.25 * self.observed.std())
+
     def sample_brier(self, limit: Limit) -> Array:
         return (limit.probability(self.distribution) - limit.is_passed(self.measured)) ** 2
 

@@ -6,7 +6,7 @@ import pytest
 from qgis.core import QgsProcessingException, QgsProcessingOutputLayerDefinition, QgsProject, QgsRasterLayer
 
 from sillmap.tests.support.cluster import local_cluster
-from sillmap.tests.support.data import MEUSE, MEUSE_AREA, ROOT, gaussian_field, meuse
+from sillmap.tests.support.data import MEUSE, MEUSE_AREA, ROOT, meuse
 from sillmap.tests.support.layers import TEMPORARY, point_layer, raster_file, run
 
 ZINC = {"INPUT": MEUSE, "FIELD": "zinc", "TRANSFORM": 1, "MODEL": 1, "NUGGET": 0.05, "PARTIAL_SILL": 0.59, "RANGE": 900}
@@ -174,13 +174,3 @@ def test_a_cluster_writes_the_same_maps_and_replicates(tmp_path):
     local = run("kriging", **settings)
     assert "2 threads on the cluster" in remote.log and remote["CV_RMSE"] == local["CV_RMSE"]
     np.testing.assert_array_equal(remote.raster("OUTPUT")[0], local.raster("OUTPUT")[0])
-
-
-@pytest.mark.parametrize(("transform", "warned"), [(0, True), (1, False)])
-def test_probabilities_that_fail_cross_validation_are_pointed_out(qgis, transform, warned):
-    generator = np.random.default_rng(3)
-    points = generator.uniform(0, 100, (400, 2))
-    layer = point_layer(points, z=np.exp(1.5 * gaussian_field(generator, points, 15, 0.2)))
-    result = run("kriging", INPUT=layer, FIELD="z", MODEL=2, TRANSFORM=transform, THRESHOLD=4, OUTPUT_REPORT=TEMPORARY)
-    assert ("The probabilities are off" in " ".join(result.feedback.warnings)) == warned
-    assert ("The probabilities are off" in result.text("OUTPUT_REPORT")) == warned

@@ -137,6 +137,16 @@ def split(
                 )
             )
         setups.append(setup)
+    used = {covariate for name in subsets for covariate in predictors[name].covariates}
+    if unused := sorted({covariate for item in predictors.values() for covariate in item.covariates} - used):
+        progress.warn(
+            translate(
+                "Covariates that are not used, because their part of the model is left out: {names}. Give them to "
+                "{parts} instead.",
+                names=", ".join(unused),
+                parts=", ".join(map(part_label, subsets)),
+            )
+        )
     return setups
 
 

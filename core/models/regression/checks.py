@@ -88,6 +88,15 @@ def remark_on(part: Part, progress: Progress) -> None:
     family, estimates, values = part.family, part.estimates, part.samples.values
     if not estimates.converged:
         progress.warn(unconverged_message())
+    if family.link == "log" and (largest := float(part.means(part.samples).max())) > 10 * values.max():
+        progress.warn(
+            translate(
+                "The fit runs away: it gives a sample the mean {mean}, though no value is above {high}. Do not rely on "
+                "it. A skewed covariate does this under the log link: use its logarithm.",
+                mean=largest,
+                high=float(values.max()),
+            )
+        )
     if family.can_overstep:
         progress.inform(
             translate(
