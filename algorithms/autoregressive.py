@@ -38,6 +38,7 @@ class AutoregressiveAlgorithm(Algorithm):
         return [
             *blocks.samples_block(),
             blocks.covariates(),
+            *declare.advanced(blocks.factors()),
             declare.choice(
                 "KIND",
                 translate("Kind of model"),

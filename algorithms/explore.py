@@ -34,6 +34,7 @@ class ExploreAlgorithm(Algorithm):
         return [
             *blocks.samples_block(),
             blocks.covariates(),
+            *declare.advanced(blocks.factors()),
             declare.report_output(),
             declare.number_result("SHAPIRO_P", translate("Shapiro-Wilk p-value")),
             declare.number_result("BOXCOX_LAMBDA", translate("Box-Cox λ")),

@@ -97,12 +97,13 @@ class KrigingAlgorithm(Algorithm):
         threshold = None
         if job.given("VARIOGRAM"):
             saved = SavedVariogram.load(job.text("VARIOGRAM"))
-            saved.check_use(layer.samples, layer.predictors, transform, job.progress)
+            saved.check_use(layer.samples, layer.predictors, transform, model.threshold, job.progress)
             if model.variogram != VariogramSettings():
                 job.progress.warn(translate("The variogram file is used, so the other variogram settings are ignored."))
             # Normal scores rank the samples at hand; the file's table would distort any others.
             scale = "normal_score" if saved.transform.kind == "normal_score" else saved.transform
-            model = replace(model, variogram=saved.in_frame(layer.plane.frame, job.progress), transform=scale)
+            bearing = layer.plane.bearings_from(saved.frame, layer.samples.coordinates.mean(axis=0))
+            model = replace(model, variogram=saved.in_frame(layer.plane.frame, bearing, job.progress), transform=scale)
             threshold = getattr(saved.transform, "threshold", None)
         prediction = Prediction(
             job, layer.plane, layer.samples, layer.predictors.covariates, default_threshold=threshold

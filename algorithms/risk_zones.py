@@ -126,8 +126,8 @@ def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, centre: float, r
     from ..core.maps.polygons import beside
     from ..core.risk.zones import CLASSES
     from .shared.coordinates import transform_between, world_width
+    from .shared.feature_reading import read_shapes
     from .shared.feature_writing import write_with_columns
-    from .shared.reading import read_shapes
 
     source = job.source("ZONES")
     pieces = [(kind, piece) for kind, parts in enumerate(polygons) for piece in parts]
@@ -139,12 +139,14 @@ def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, centre: float, r
     width = world_width(crs)
     for shape in shapes:
         job.progress.advance(0.7 + 0.3 * len(rows) / len(shapes))
-        zone = QgsGeometry()
-        zone.fromWkb(beside(shape, centre, width).wkb)
         row = np.zeros(len(CLASSES))
-        for kind, piece in (pieces[number] for number in index.intersects(zone.boundingBox())):
-            job.progress.check()
-            row[kind] += ruler.area(zone.intersection(piece))
+        for turn in {-width, 0.0, width}:  # the raster's seam may cut through the zone
+            zone = QgsGeometry()
+            zone.fromWkb(beside(shape, centre, width).wkb)
+            zone.translate(turn, 0)
+            for kind, piece in (pieces[number] for number in index.intersects(zone.boundingBox())):
+                job.progress.check()
+                row[kind] += ruler.area(zone.intersection(piece))
         rows.append(row)
     areas = np.array(rows).reshape(-1, len(CLASSES)).T
     mapped = areas.sum(axis=0)

@@ -136,7 +136,7 @@ def _read_sites(job: Job) -> Any:
 
     from ..core.errors import InputError
     from .shared.coordinates import Plane
-    from .shared.reading import read_features
+    from .shared.feature_reading import read_features
 
     source = job.source("SITES")
     if source is None:

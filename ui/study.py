@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from qgis.core import QgsProcessingFeatureSource
 
 from ..algorithms.shared.blas_binding import restore_numpy_blas
-from ..algorithms.shared.reading import read_features, sample_layer
+from ..algorithms.shared.feature_reading import read_features
+from ..algorithms.shared.reading import sample_layer
 from ..core.covariance.empirical import Lags, directional_variograms
 from ..core.covariance.fitting import VariogramFit, VariogramSettings, fit_variogram
 from ..core.covariance.skill import Judge

@@ -30,10 +30,18 @@ def covariates() -> Definition:
     return declare.field(
         "COVARIATES",
         translate("Covariates"),
-        translate("Fields that help to explain the value. Text fields are treated as classes."),
+        translate("Fields that help to explain the value. Fields of words are treated as classes."),
         several=True,
         optional=True,
     )
+
+
+def factors() -> Definition:
+    help_text = translate(
+        "Names of fields or covariate rasters whose numbers are class codes, such as land cover, separated by "
+        "semicolons."
+    )
+    return declare.text("FACTORS", translate("Class covariates"), help_text)
 
 
 def trend_options() -> list[str]:
@@ -56,7 +64,7 @@ def covariate_rasters() -> Definition:
 def predictors_block() -> list[Definition]:
     trend_help = translate("A polynomial in the coordinates, for values that drift across the area.")
     trend = declare.choice("TREND", translate("Trend"), trend_help, trend_options())
-    return advanced(covariates(), trend, covariate_rasters())
+    return advanced(covariates(), trend, covariate_rasters(), factors())
 
 
 def threshold() -> Definition:

@@ -16,13 +16,14 @@ from ...core.risk.reach import among_samples
 from ...core.samples.cleaning import read_measurements
 from ...core.samples.sites import Targets
 from ...core.text import translate
+from ...core.validation.cautions import caution_on_places
 from ...core.validation.comparison import Contestant, count_own_samples, validate_together
 from ...core.validation.scores import validate_on_targets
 from .coordinates import Plane, transform_points
+from .feature_reading import present_fields, read_features, require_fields
 from .job import Job
 from .mapping import MapArea
 from .prediction import read_limit
-from .reading import present_fields, read_features, require_fields
 from .target_columns import TargetColumns
 
 
@@ -82,6 +83,13 @@ class Contest:
         contestants = []
         for index, (name, model, targets) in enumerate(zip(self.names, self.models, everywhere)):
             part = progress.part(index / len(everywhere), (index + 1) / len(everywhere))
+            caution_on_places(model, targets.coordinates[usable], source.sourceName(), progress)
+            for label in sorted(set(model.labels) - set(features.table)):
+                progress.warn(
+                    translate(
+                        "The validation layer lacks the field '{field}', which '{name}' uses.", field=label, name=name
+                    )
+                )
             if count := count_own_samples(model.samples, targets.coordinates[usable], values[usable]):
                 progress.warn(
                     translate(

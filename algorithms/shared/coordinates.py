@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from osgeo import osr
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsCoordinateTransform,
     QgsCsException,
     QgsLineString,
-    QgsUnitTypes,
 )
 
 from ...core.arrays import Array, slices
 from ...core.progress import Progress
-from ...core.samples.frame import Frame, local_plane
+from ...core.samples.frame import Frame, local_plane, unit_name
 from ...core.text import translate
 
 EARTH_RADIUS = 6378137.0
-_UNITS = {"meters": "m", "feet": "ft", "km": "km"}
 
 
 def is_known(crs: Any) -> bool:
@@ -72,6 +72,11 @@ def crs_text(crs: Any) -> str:
     return str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)) if crs.isValid() else ""
 
 
+def _unit_length(crs: Any) -> float:
+    """In metres, and 1 for degrees. QGIS itself has no name for many national feet and yards."""
+    return 1.0 if crs.isGeographic() else float(osr.SpatialReference(crs_text(crs)).GetLinearUnits())
+
+
 class Plane:
     """The samples' CRS, in which outputs are written, and the plane in which the model measures distances."""
 
@@ -93,8 +98,7 @@ class Plane:
             to_degrees = transform_between(crs, QgsCoordinateReferenceSystem("EPSG:4326"), context)
             degrees = points if crs.isGeographic() else transform_points(points, to_degrees)
             return cls(Frame(crs_text(crs), local_plane(degrees, progress), "m"), context, crs)
-        name = QgsUnitTypes.encodeUnit(crs.mapUnits())
-        unit = _UNITS.get(name, "ft" if "feet" in name or name.startswith("ft") else name.strip("<>"))
+        unit = unit_name(_unit_length(crs))
         progress.inform(translate("Distances are in the layer's unit: {unit}.", unit=unit))
         return cls(Frame(crs_text(crs), "", unit), context, crs)
 
@@ -125,10 +129,24 @@ class Plane:
 
     def length_from(self, distance: float, source: Any) -> float:
         """A distance in another layer's unit, or in metres where that has degrees, in the plane's unit."""
-        if not (is_known(source) and is_known(self.model_crs)):
+        if not (is_known(source) and self.frame.metres):
             return distance
-        own = QgsCoordinateReferenceSystem("EPSG:3857") if source.isGeographic() else source
-        return distance * float(QgsUnitTypes.fromUnitToUnitFactor(own.mapUnits(), self.model_crs.mapUnits()))
+        return distance * _unit_length(source) / self.frame.metres
+
+    def bearings_from(self, frame: Frame, place: Array) -> Callable[[float], float]:
+        """Turns an axis in another frame's plane into the same axis here, at a place: north differs between them."""
+        other = Plane(frame, self.context).model_crs
+        there, back = (
+            transform_between(*pair, self.context) for pair in ((self.model_crs, other), (other, self.model_crs))
+        )
+
+        def bearing(angle: float) -> float:
+            step = np.array([np.sin(np.radians(angle)), np.cos(np.radians(angle))])
+            start, end = transform_points(transform_points(place[None], there) + np.array([-step, step]), back)
+            turned = float(np.degrees(np.arctan2(*(end - start))) % 180)
+            return turned if back is not None and np.isfinite(turned) else angle
+
+        return bearing
 
     def relative_areas(self, y: Array) -> Array:
         """In proportion to the true area of a cell at each y."""

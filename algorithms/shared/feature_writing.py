@@ -23,8 +23,8 @@ from qgis.PyQt.QtCore import QDate
 from ...core.arrays import Array
 from ...core.text import translate
 from .coordinates import transform_between
+from .feature_reading import each_feature
 from .job import Job
-from .reading import each_feature
 from .versions import new_field
 
 Columns = Mapping[str, Any]  # arrays or lists by field name; NaN and NaT are written as NULL

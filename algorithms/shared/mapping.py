@@ -21,9 +21,9 @@ from ...core.samples.locations import find_locations
 from ...core.samples.sites import Targets
 from ...core.text import translate
 from .coordinates import Plane
+from .feature_reading import read_shapes
 from .job import Job
 from .raster_writing import RasterWriter
-from .reading import read_shapes
 from .styles import Style, ramp_style
 from .target_columns import TargetColumns
 
@@ -62,6 +62,10 @@ class MapArea:
         ):
             self.job.progress.warn(
                 translate("The mapped area lies wholly outside the samples. Check its coordinate system.")
+            )
+        if east - west > self.plane.world_width / 2 > 0 and sampled[2] > self.plane.world_width / 2:
+            self.job.progress.warn(
+                translate("The map spans most of the globe. Write an extent across 180° as 179 to 181.")
             )
         return grid
 

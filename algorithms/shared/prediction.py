@@ -16,13 +16,13 @@ from ...core.progress import Progress
 from ...core.reports.page import Section
 from ...core.samples.sites import Samples
 from ...core.text import translate
-from ...core.validation.cautions import caution_on_means, caution_on_scores
+from ...core.validation.cautions import caution_on_means, caution_on_places, caution_on_scores
 from ...core.validation.scores import Limit, Validation, cross_validate
 from .coordinates import Plane, transform_points
+from .feature_reading import present_fields, read_features
 from .feature_writing import write_parameters, write_with_columns
 from .job import Job
 from .mapping import MapArea, raster_style
-from .reading import present_fields, read_features
 from .target_columns import TargetColumns, needs_raster
 
 RASTERS = {
@@ -183,8 +183,11 @@ class Prediction:
         summary = self.area.draw(grid, quantities, self.columns, paths, progress)
         for output, name in rasters.items():
             job.set_style(output, raster_style(name, quantities, summary))
-        if summary.cells and "pred" in names:
-            caution_on_means(model, np.array(summary.extremes["pred"]), progress)
+        means = summary
+        if "pred" not in names:  # a glance shows whether the model is carried too far
+            means = self.area.draw(grid.coarsened(12), Quantities(model, ("pred",)), self.columns, {}, progress.quiet())
+        if means.cells:
+            caution_on_means(model, np.array(means.extremes["pred"]), progress)
         return summary if summary.cells else None
 
     def _write_points(self, model: FittedModel, progress: Progress) -> None:
@@ -196,6 +199,7 @@ class Prediction:
         points = self._into_samples_crs(features.points)
         cell_size = self._cell_size if model.averages_cells else None
         targets = self.columns.targets(points, model.covariates, features.table, cell_size)
+        caution_on_places(model, targets.coordinates, self.targets.sourceName(), progress)
         model.remark_on_targets(targets, progress)
         values = Quantities(model, (*POINT_FIELDS, *model.extras), self.level, self.limit).at_many(targets, progress)
         caution_on_means(model, values["pred"], progress)

@@ -36,9 +36,10 @@ class RasterReader:
         values = np.frombuffer(content, float).reshape(height, width)
         valid = np.frombuffer(self.band.GetMaskBand().ReadRaster(left, top, width, height), np.uint8)
         usable = (valid.reshape(height, width) > 0) & np.isfinite(values)
-        for low, high in self.excluded:
-            usable &= (values < low) | (values > high)
-        return np.where(usable, values, np.nan) * (self.band.GetScale() or 1) + (self.band.GetOffset() or 0)
+        values = values * (self.band.GetScale() or 1) + (self.band.GetOffset() or 0)
+        for low, high in self.excluded:  # as in QGIS, these apply after scaling
+            usable &= (values < low - 1e-7 * abs(low)) | (values > high + 1e-7 * abs(high))
+        return np.where(usable, values, np.nan)
 
     def at(self, points: Array, crs: Any) -> Array:
         """The value of the cell under each point; NaN outside the raster."""
@@ -68,4 +69,7 @@ def covariate_rasters(job: Job) -> list[RasterReader]:
     for name in names:
         if names.count(name) > 1:
             raise InputError(translate("Two covariate rasters are named '{name}'. Rename one.", name=name))
+    for layer in layers:
+        if layer.bandCount() > 1:
+            job.progress.warn(translate("Only the first band of '{name}' is used.", name=layer.name()))
     return [RasterReader(layer, job.context) for layer in layers]

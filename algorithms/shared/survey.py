@@ -16,13 +16,14 @@ from ...core.design.probability import Site
 from ...core.design.region import Region
 from ...core.maps.quantities import Quantities
 from ...core.models.storage import load_model
-from ...core.samples.locations import find_locations
+from ...core.samples.locations import find_locations, lie_far
 from ...core.text import format_number, translate
+from ...core.validation.cautions import caution_on_places
 from .coordinates import Plane, is_known, transform_between, transform_points
+from .feature_reading import read_features, read_shapes
 from .feature_writing import write_points
 from .job import Job
 from .prediction import read_limit
-from .reading import read_features, read_shapes
 from .target_columns import TargetColumns
 
 
@@ -39,14 +40,24 @@ class Survey:
             self.plane = Plane.for_points(corners, self.crs, job.context, job.progress)
         else:
             self.plane = Plane(self.model.samples.frame, job.context)
+        self.crs = self.crs if is_known(self.crs) else self.plane.crs
         shapes, _ = read_shapes(area, self.plane.into_plane(self.crs), job.progress)
         spacing = self.plane.length_from(job.number("MIN_DISTANCE") or 0.0, self.crs)
         self.site = Site(Region(shapes), self._existing(), spacing)
+        corners = np.array([shape.bounds for shape in shapes]).reshape(-1, 2)
+        if len(self.site.existing) and lie_far(self.site.existing, corners).all():
+            job.progress.warn(
+                translate("The existing samples all lie far from the area. Check the coordinate systems.")
+            )
         self.variogram: Variogram | None = None
         self.scale = ""
         if job.given("VARIOGRAM"):
             saved = SavedVariogram.load(job.text("VARIOGRAM"))
-            self.variogram, self.scale = saved.in_frame(self.plane.frame, job.progress), saved.transform.label()
+            bearing = self.plane.bearings_from(saved.frame, corners.mean(axis=0))
+            self.variogram, self.scale = (
+                saved.in_frame(self.plane.frame, bearing, job.progress),
+                saved.transform.label(),
+            )
         elif self.model is not None:
             self.variogram, scale = variogram_of(self.model, job.progress.part(0, 0.1))
             self.scale = scale.label()
@@ -57,6 +68,8 @@ class Survey:
         if source is not None and source.featureCount():
             points = read_features(source, [], self.job.progress).points
             points = transform_points(points, self.plane.into_plane(source.sourceCrs()))
+            if self.model is not None:
+                caution_on_places(self.model, points, source.sourceName(), self.job.progress)
             known.append(points[np.isfinite(points).all(axis=1)])
         points = np.vstack(known)
         return find_locations(points).coordinates if len(points) else points

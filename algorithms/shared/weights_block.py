@@ -91,7 +91,7 @@ def _sample_shapes(layer: SampleLayer, progress: Progress) -> list[Any]:
     from shapely.affinity import translate as shifted
     from shapely.geometry import Point
 
-    from .reading import read_shapes
+    from .feature_reading import read_shapes
 
     shapes, ids = read_shapes(layer.features.source, None, progress)
     by_id, world = dict(zip(ids, shapes)), layer.plane.world_width

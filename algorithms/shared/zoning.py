@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal, ogr
-from qgis.core import QgsDistanceArea, QgsGeometry, QgsRectangle
+from qgis.core import QgsDistanceArea, QgsGeometry, QgsPointXY
 
 from ...core.arrays import Array, slices
 from ...core.errors import InputError
@@ -77,8 +77,9 @@ def _lattice_areas(raster: RasterReader, ruler: Ruler) -> Array:
     columns, rows = (np.linspace(0, size - 1, _LATTICE) for size in (dataset.RasterXSize, dataset.RasterYSize))
 
     def area(column: float, row: float) -> float:
-        corners = [gdal.ApplyGeoTransform(dataset.GetGeoTransform(), column + step, row + step) for step in (0, 1)]
-        return abs(float(ruler.measure.measureArea(QgsGeometry.fromRect(QgsRectangle(*corners[0], *corners[1])))))
+        steps = ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))
+        ring = [QgsPointXY(*gdal.ApplyGeoTransform(dataset.GetGeoTransform(), column + x, row + y)) for x, y in steps]
+        return abs(float(ruler.measure.measureArea(QgsGeometry.fromPolygonXY([ring]))))
 
     every = np.arange(dataset.RasterXSize)
     return np.array([np.interp(every, columns, [area(column, row) for column in columns]) for row in rows])

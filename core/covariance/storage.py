@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,14 +13,13 @@ from ..samples.frame import Frame
 from ..samples.predictors import Predictors
 from ..samples.sites import Samples
 from ..text import translate
-from ..transforms.base import Transform
+from ..transforms.base import Indicator, Transform
 from ..transforms.fitting import transform_from_state
 from .observations import Observations
 from .variogram import Variogram
 
 FORMAT = "sillmap-variogram"
 VERSION = 1
-_METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 
 
 @dataclass(frozen=True)
@@ -53,26 +53,42 @@ class SavedVariogram:
         context = {"transform": self.transform.state(), "predictors": self.predictors.state(), "field": self.field}
         return dump_document(FORMAT, VERSION, {**self.variogram.state(), **context, "frame": self.frame.state()})
 
-    def in_frame(self, frame: Frame, progress: Progress) -> Variogram:
-        """The variogram with its ranges in this frame's unit."""
-        if frame.crs != self.frame.crs and any(item.ratio < 1 for item in self.variogram.structures):
-            progress.warn(
+    def in_frame(self, frame: Frame, bearing: Callable[[float], float], progress: Progress) -> Variogram:
+        """The variogram in this frame's unit. `bearing` turns an angle in the file's plane into one in the frame's."""
+        old, new = self.frame.metres, frame.metres
+        if old is None or new is None:
+            if old != new:
+                progress.warn(
+                    translate(
+                        "Only one of the variogram file and the layer has a CRS, so ranges and angles are used as they "
+                        "stand. Check that the units agree, and that the layer is not already corrected for anisotropy."
+                    )
+                )
+            return self.variogram
+        if old != new:
+            progress.inform(
                 translate(
-                    "The variogram's anisotropy was estimated in another coordinate system. It belongs with the "
-                    "original layer, not with one that is already corrected."
+                    "The variogram's ranges were converted from {old} to {new}.", old=self.frame.unit, new=frame.unit
                 )
             )
-        if frame.unit == self.frame.unit or not {frame.unit, self.frame.unit} <= set(_METRES):
-            return self.variogram
-        progress.inform(
-            translate("The variogram's ranges were converted from {old} to {new}.", old=self.frame.unit, new=frame.unit)
+        structures = tuple(
+            replace(item, range=item.range * (old / new), angle=bearing(item.angle) if item.ratio < 1 else item.angle)
+            for item in self.variogram.structures
         )
-        factor = _METRES[self.frame.unit] / _METRES[frame.unit]
-        structures = tuple(replace(item, range=item.range * factor) for item in self.variogram.structures)
         return replace(self.variogram, structures=structures)
 
-    def check_use(self, samples: Samples, predictors: Predictors, transform: str, progress: Progress) -> None:
+    def check_use(
+        self, samples: Samples, predictors: Predictors, transform: str, threshold: float | None, progress: Progress
+    ) -> None:
         """Refuse another transform than the file's, and point out another field or other predictors."""
+        if isinstance(self.transform, Indicator) and threshold not in (None, self.transform.threshold):
+            raise InputError(
+                translate(
+                    "The variogram file is for the indicator of {old}, not of {new}. Fit one for this threshold.",
+                    old=self.transform.threshold,
+                    new=threshold,
+                )
+            )
         if transform not in ("none", self.transform.kind):
             raise InputError(
                 translate(

@@ -14,7 +14,7 @@ from ..progress import Progress
 from ..text import translate
 from .frame import Frame
 from .numbers import ABOVE_RANGE, MISSING_CODES, NO_LIMIT, read_numbers
-from .sites import Samples, is_present
+from .sites import Samples, is_present, is_text
 
 DETECTION_SUFFIX = "_below_lod"
 _TRUE_WORDS = ("1", "1.0", "true", "t", "yes", "y", "sí", "si", "verdadero")
@@ -87,6 +87,21 @@ def read_covariate(table: Cells, name: str, progress: Progress) -> Array:
     if numbers.is_word.sum() > 0.1 * np.isfinite(numbers.values).sum():
         return read_labels(table[name])
     return read_measurements(table, name, progress)
+
+
+def point_out_codes(samples: Samples, name: str, progress: Progress) -> None:
+    """A few whole numbers, such as land-cover classes, are seldom amounts."""
+    column = samples.column(name)
+    values = np.zeros(0) if is_text(column) else np.unique(column)
+    if 3 <= len(values) <= min(20, len(column) / 4) and np.all(values == np.round(values)):
+        progress.warn(
+            translate(
+                "'{name}' has only {count} different whole numbers, and is used as an amount. If they are class codes, "
+                "name it under the class covariates (FACTORS).",
+                name=name,
+                count=len(values),
+            )
+        )
 
 
 def clean_samples(

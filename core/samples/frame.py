@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..errors import InputError
 from ..files import State
 from ..progress import Progress
 from ..text import format_share, translate
+
+_METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,12 @@ class Frame:
     @property
     def unit_label(self) -> str:
         return self.unit or translate("map units")
+
+    @property
+    def metres(self) -> float | None:
+        """The length of the plane's unit, if it is known."""
+        spelled = re.fullmatch(r"× ([0-9]+(?:\.[0-9]+)?) m", self.unit)
+        return float(spelled[1]) if spelled else _METRES.get(self.unit)
 
     def project(self, coordinates: Array) -> Array:
         """From the samples' own CRS to the plane, by pyproj. Inside QGIS, its own transform does this."""
@@ -49,8 +58,12 @@ class Frame:
             return cls(wkt, local_plane(coordinates, progress), "m")
         if "Pseudo Mercator" in wkt:
             return cls(wkt, local_plane(_transform(coordinates, wkt, "EPSG:4326"), progress), "m")
-        unit = system.axis_info[0].unit_name
-        return cls(wkt, "", "m" if unit == "metre" else "ft" if "foot" in unit else unit)
+        return cls(wkt, "", unit_name(system.axis_info[0].unit_conversion_factor))
+
+
+def unit_name(metres: float) -> str:
+    """A rare unit, such as the link, is spelled by its length: "500 × 0.201168 m"."""
+    return next((name for name, length in _METRES.items() if abs(metres / length - 1) < 1e-5), f"× {metres:.6g} m")
 
 
 def local_plane(degrees: Array, progress: Progress) -> str:

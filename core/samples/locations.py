@@ -101,3 +101,9 @@ def on_one_line(coordinates: Array) -> bool:
 def diagonal(coordinates: Array) -> float:
     """The diagonal of the bounding box."""
     return float(np.hypot(*np.ptp(coordinates, axis=0)))
+
+
+def lie_far(points: Array, others: Array) -> Array:
+    """Which points are farther from the others' bounding box than its diagonal is long."""
+    outside = np.maximum(others.min(axis=0) - points, points - others.max(axis=0)).clip(0)
+    return np.hypot(*outside.T) > diagonal(others)

@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..models.base import FittedModel
 from ..progress import Progress
 from ..risk.trust import misjudged_classes
+from ..samples.locations import lie_far
 from ..text import format_share, translate
 from .scores import Limit, Validation
 
@@ -58,5 +59,17 @@ def caution_on_means(model: FittedModel, means: Array, progress: Progress) -> No
                 value=float(means[excess.argmax()]),
                 low=low,
                 high=high,
+            )
+        )
+
+
+def caution_on_places(model: FittedModel, places: Array, layer: str, progress: Progress) -> None:
+    if count := int(lie_far(places, model.samples.coordinates).sum()):
+        progress.warn(
+            translate(
+                "Points of '{layer}' that lie far from all the model's samples: {count}. Check their coordinate "
+                "system.",
+                layer=layer,
+                count=count,
             )
         )

@@ -107,6 +107,12 @@ class FittedPanel(FittedModel):
     def remark_on_targets(self, targets: Targets, progress: Progress) -> None:
         clock = self.panel.clock
         times = self.panel.request(targets.take(targets.complete(())), np.nan).times
+        if np.isnan(times).any():
+            progress.inform(
+                translate(
+                    "Points with no time in '{name}' are predicted for {period}.", name=clock.name, period=self.period()
+                )
+            )
         times = times[~np.isnan(times)]
         if len(times):
             (progress.warn if self.time else progress.inform)(
