@@ -106,7 +106,9 @@ class VariogramPlot(QWidget):
         painter.drawPolyline(QPolygonF([frame.topLeft(), frame.bottomLeft(), frame.bottomRight()]))
         for distance in np.arange(0, self.reach, round_up(self.reach / 4)):
             box = QRectF(self._pixel(distance, 0).x() - 50, frame.bottom() + 3, 100, line)
-            painter.drawText(box, align.AlignCenter, format_number(float(distance)))
+            label = format_number(float(distance))
+            if box.center().x() + self.fontMetrics().horizontalAdvance(label) / 2 <= self.width():
+                painter.drawText(box, align.AlignCenter, label)
         for height in np.arange(0, self.top, round_up(self.top / 5)):
             box = QRectF(0, self._pixel(0, height).y() - line / 2, frame.left() - 8, line)
             painter.drawText(box, align.AlignRight, format_number(float(height)))

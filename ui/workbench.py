@@ -14,6 +14,7 @@ from qgis.core import (
     QgsProject,
 )
 from qgis.gui import QgsDockWidget, QgsFieldComboBox, QgsMapLayerComboBox
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import (
     QCheckBox,
@@ -52,8 +53,8 @@ class Workbench(QgsDockWidget):
         self.scoring = Worker(translate("Cross-validating a variogram"), self.score.setText, self.score.setText)
         self._pause = QTimer(self, singleShot=True, interval=120)
         self._connect()
-        self.field.setLayer(self.layer.currentLayer())
-        self._load()
+        self._followed: Any = None
+        self._follow_layer()
 
     def _create_widgets(self) -> None:
         self.layer, self.field, self.transform = QgsMapLayerComboBox(), QgsFieldComboBox(), QComboBox()
@@ -90,8 +91,10 @@ class Workbench(QgsDockWidget):
         self.setWidget(scroll)
 
     def _connect(self) -> None:
-        self.layer.layerChanged.connect(self.field.setLayer)
-        for signal in (self.layer.layerChanged, self.field.fieldChanged, self.transform.currentIndexChanged):
+        self.layer.layerChanged.connect(self._follow_layer)
+        # The box moves on from a removed layer without always saying so.
+        QgsProject.instance().layersRemoved.connect(self._check_layer)
+        for signal in (self.field.fieldChanged, self.transform.currentIndexChanged):
             signal.connect(lambda _: self._load())
         self.directions.toggled.connect(lambda _: self._show_lags())
         self.plot.dragged.connect(self.form.set_values)
@@ -105,6 +108,19 @@ class Workbench(QgsDockWidget):
         self._pause.stop()
         self.fitting.cancel()
         self.scoring.cancel()
+
+    def _follow_layer(self, *_: object) -> None:
+        if self._followed is not None and not sip.isdeleted(self._followed):
+            self._followed.subsetStringChanged.disconnect(self._load)
+        self._followed = self.layer.currentLayer()
+        if self._followed is not None:
+            self._followed.subsetStringChanged.connect(self._load)
+        self.field.setLayer(self._followed)
+        self._load()
+
+    def _check_layer(self, *_: object) -> None:
+        if self.layer.currentLayer() is not self._followed:
+            self._follow_layer()
 
     def _load(self) -> None:
         self.stop()

@@ -100,3 +100,17 @@ def test_a_bad_field_is_explained_and_removing_the_layer_clears_the_dock(qtbot, 
     qtbot.waitUntil(lambda: "constant" in dock.status.text(), timeout=60_000)
     QgsProject.instance().removeAllMapLayers()
     assert dock.study is None and not dock.krige_button.isEnabled()
+
+
+def test_a_removed_layer_leaves_nothing_behind(qtbot, dock):
+    project = QgsProject.instance()
+    project.addMapLayers([point_layer([[0, 0]], other=[1.0]) for _ in range(2)])
+    project.removeMapLayer(dock.layer.currentLayer())
+    assert dock.study is None and not dock.krige_button.isEnabled() and not dock.score.text()
+    assert dock.field.layer() is dock.layer.currentLayer()
+
+
+def test_a_new_filter_fits_again(qtbot, dock):
+    dock.layer.currentLayer().setSubsetString("zinc < 500")
+    qtbot.waitUntil(lambda: dock.study is not None, timeout=60_000)
+    assert dock.study.fit.observations.samples.values.max() < 500
