@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..parallel import map_tasks
 from ..progress import Progress
 from ..samples.locations import diagonal
+from ..samples.sites import Samples
 from ..samples.tiling import compact_groups, spread_rows
 from ..text import translate
 
@@ -59,7 +60,8 @@ def directional_variograms(
     progress: Progress | None = None,
 ) -> list[Lags]:
     """One variogram for each of `directions` equal sectors, the first centred on north."""
-    progress = progress or Progress()
+    progress, samples = progress or Progress(), Samples(coordinates, values)
+    coordinates, values = samples.coordinates, samples.values
     cutoff = default_cutoff(coordinates) if cutoff is None else cutoff
     if not (cutoff > 0 and 1 <= lags <= MOST_LAGS):
         raise InputError(translate("The cutoff must be positive, and the lags between 1 and {most}.", most=MOST_LAGS))

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Array
+from ..errors import InputError
+from ..text import translate
 
 
 class Distribution(ABC):
@@ -24,7 +26,7 @@ class Distribution(ABC):
     def sd(self) -> Array: ...
 
     @abstractmethod
-    def quantile(self, probability: float) -> Array: ...
+    def _quantile(self, probability: float) -> Array: ...
 
     @abstractmethod
     def exceedance(self, limit: float | Array) -> Array:
@@ -38,11 +40,20 @@ class Distribution(ABC):
         """A quantity of the model's own, named in `FittedModel.extras`."""
         raise KeyError(name)
 
+    def quantile(self, probability: float) -> Array:
+        _require_probability(probability)
+        return self._quantile(probability)
+
     def interval(self, level: float) -> tuple[Array, Array]:
+        _require_probability(level)
         return self.quantile((1 - level) / 2), self.quantile((1 + level) / 2)
 
     def crps(self, observed: Array) -> Array:
-        """The continuous ranked probability score, as twice the quantile loss integrated over probability."""
+        """The continuous ranked probability score."""
+        return self._crps(np.asarray(observed, float))
+
+    def _crps(self, observed: Array) -> Array:
+        """Twice the quantile loss, integrated over probability."""
         scores = np.linspace(-4, 4, 49)
         weights = np.exp(-(scores**2) / 2)
         total = np.zeros(len(observed))
@@ -50,6 +61,11 @@ class Distribution(ABC):
             error = self.quantile(float(probability)) - observed
             total += 2 * weight * ((error > 0) - probability) * error
         return total
+
+
+def _require_probability(value: float) -> None:
+    if np.ndim(value) or not 0 <= value <= 1:
+        raise InputError(translate("A probability or level is one number from 0 to 1, such as 0.95."))
 
 
 def invert_exceedance(exceedance: Callable[[Array], Array], probability: float, low: Array, high: Array) -> Array:

@@ -20,7 +20,7 @@ class Draws(Distribution):
     def sd(self) -> Array:
         return self.values.std(axis=1)
 
-    def quantile(self, probability: float) -> Array:
+    def _quantile(self, probability: float) -> Array:
         count = self.values.shape[1]
         return np.quantile(self.values, np.clip((probability * count - 0.5) / (count - 1), 0, 1), axis=1)
 

@@ -26,7 +26,7 @@ class Gaussian(Distribution):
     def sd(self) -> Array:
         return self.deviation
 
-    def quantile(self, probability: float) -> Array:
+    def _quantile(self, probability: float) -> Array:
         return self.centre + ndtri(probability) * self.deviation
 
     def exceedance(self, limit: float | Array) -> Array:
@@ -35,7 +35,7 @@ class Gaussian(Distribution):
     def below(self, limit: float | Array) -> Array:
         return ndtr(self._standardise(limit - self.centre))
 
-    def crps(self, observed: Array) -> Array:
+    def _crps(self, observed: Array) -> Array:
         error = observed - self.centre
         score = np.clip(self._standardise(error), -40, 40)
         return error * (2 * ndtr(score) - 1) + self.deviation * (2 * normal_density(score) - 1 / np.sqrt(np.pi))

@@ -26,7 +26,7 @@ class Mixture(Distribution):
         variance = self._average(lambda member: member.sd() ** 2 + (member.mean() - mean) ** 2)
         return np.where(variance > 1e-24 * mean**2, np.sqrt(variance), 0)
 
-    def quantile(self, probability: float) -> Array:
+    def _quantile(self, probability: float) -> Array:
         own = np.array([member.quantile(probability) for member in self.members])
         return invert_exceedance(self.exceedance, probability, own.min(axis=0), own.max(axis=0))
 
@@ -36,7 +36,7 @@ class Mixture(Distribution):
     def below(self, limit: float | Array) -> Array:
         return self._average(lambda member: member.below(limit)).clip(0, 1)
 
-    def crps(self, observed: Array) -> Array:
+    def _crps(self, observed: Array) -> Array:
         """The members' average score, less their disagreement ∫ Σ w (F − F̄)²: it needs no bisection."""
         probabilities = (0.001, 0.01, 0.04, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.96, 0.99, 0.999)
         knots = np.sort([member.quantile(chance) for member in self.members for chance in probabilities], axis=0)

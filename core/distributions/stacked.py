@@ -23,7 +23,7 @@ class Stacked(Distribution):
     def sd(self) -> Array:
         return self._gather(lambda part, _: part.sd())
 
-    def quantile(self, probability: float) -> Array:
+    def _quantile(self, probability: float) -> Array:
         return self._gather(lambda part, _: part.quantile(probability))
 
     def exceedance(self, limit: float | Array) -> Array:
@@ -35,7 +35,7 @@ class Stacked(Distribution):
     def own_quantity(self, name: str) -> Array:
         return self._gather(lambda part, _: part.own_quantity(name))
 
-    def crps(self, observed: Array) -> Array:
+    def _crps(self, observed: Array) -> Array:
         return self._gather(lambda part, rows: part.crps(observed[rows]))
 
     def _gather(self, read: Callable[[Distribution, Array], Array]) -> Array:

@@ -25,7 +25,7 @@ class Student(Distribution):
     def sd(self) -> Array:
         return self.scale
 
-    def quantile(self, probability: float) -> Array:
+    def _quantile(self, probability: float) -> Array:
         return self.centre + self.scale * student_quantile(self.freedom, probability)
 
     def exceedance(self, limit: float | Array) -> Array:
@@ -34,7 +34,7 @@ class Student(Distribution):
     def below(self, limit: float | Array) -> Array:
         return stdtr(self.freedom, (limit - self.centre) / self.scale)
 
-    def crps(self, observed: Array) -> Array:
+    def _crps(self, observed: Array) -> Array:
         score, freedom = (observed - self.centre) / self.scale, self.freedom
         beta = betaln(0.5, freedom / 2)
         near = np.exp(-(freedom - 1) / 2 * np.log1p(score**2 / freedom) - beta)

@@ -157,7 +157,12 @@ def samples_from_table(
 ) -> Samples:
     """Samples from a pandas table or a dict of columns. Longitudes and latitudes are projected to local metres."""
     progress = progress or Progress()
+    from pandas import isna
+
     cells = {name: np.asarray(table[name]) for name in table}
+    cells |= {
+        name: np.where(isna(column), np.array(None), column) for name, column in cells.items() if column.dtype == object
+    }
     for name in (x, y):
         if name not in cells:
             raise InputError(translate("There is no field named '{name}'.", name=name))

@@ -51,8 +51,12 @@ class Frame:
         if crs is None:
             return cls()
         from pyproj import CRS
+        from pyproj.exceptions import CRSError
 
-        system = CRS.from_user_input(crs)
+        try:
+            system = CRS.from_user_input(crs)
+        except CRSError as error:
+            raise InputError(translate("The CRS '{name}' is not known.", name=str(crs)[:80])) from error
         wkt = system.to_wkt()
         if system.is_geographic:
             return cls(wkt, local_plane(coordinates, progress), "m")

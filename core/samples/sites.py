@@ -23,6 +23,11 @@ class Sites:
     coordinates: Array
     columns: Mapping[str, Array]
 
+    def __post_init__(self) -> None:
+        """Lists and pandas objects become arrays."""
+        object.__setattr__(self, "coordinates", np.atleast_2d(np.asarray(self.coordinates, float)))
+        object.__setattr__(self, "columns", {name: np.asarray(self.columns[name]) for name in self.columns})
+
     def __len__(self) -> int:
         return len(self.coordinates)
 
@@ -66,6 +71,8 @@ class Samples(Sites):
     frame: Frame = field(default_factory=Frame)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "values", np.asarray(self.values, float))
         lengths = {len(self.values), *(len(column) for column in self.columns.values())}
         if self.coordinates.shape != (len(self.values), 2) or len(lengths) > 1 or self.values.ndim != 1:
             raise InputError(translate("Samples need an x, a y, a value and each covariate in every row."))
@@ -79,6 +86,10 @@ class Samples(Sites):
 
     def as_targets(self) -> Targets:
         return Targets(self.coordinates, self.columns)
+
+    def targets_at(self, points: Array, columns: Mapping[str, Array] | None = None) -> Targets:
+        """Targets at points in the samples' own CRS. For use outside QGIS."""
+        return Targets(self.frame.project(Targets(points).coordinates), {} if columns is None else columns)
 
     def canonical_order(self) -> Array:
         """Rows sorted by place, value and columns, so that a fit does not depend on the order they came in."""

@@ -90,7 +90,7 @@ class Warped(Distribution):
     def sd(self) -> Array:
         return np.sqrt(np.maximum(self._moments[1], 0))
 
-    def quantile(self, probability: float) -> Array:
+    def _quantile(self, probability: float) -> Array:
         return self.warp.inverse(self.scores.quantile(probability))
 
     def exceedance(self, limit: float | Array) -> Array:
@@ -130,7 +130,7 @@ class Bernoulli(Distribution):
     def sd(self) -> Array:
         return np.sqrt(self.chance * (1 - self.chance))
 
-    def quantile(self, probability: float) -> Array:
+    def _quantile(self, probability: float) -> Array:
         return (probability > 1 - self.chance).astype(float)
 
     def exceedance(self, limit: float | Array) -> Array:
@@ -143,5 +143,5 @@ class Bernoulli(Distribution):
             )
         return self.chance
 
-    def crps(self, observed: Array) -> Array:
+    def _crps(self, observed: Array) -> Array:
         return (self.chance - observed) ** 2

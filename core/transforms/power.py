@@ -41,7 +41,7 @@ class Logarithm(Warp):
 
 
 class LogNormal(Warped):
-    def crps(self, observed: Array) -> Array:
+    def _crps(self, observed: Array) -> Array:
         deviation = self.scores.deviation
         score = (Logarithm().forward(observed) - self.scores.centre) / np.maximum(deviation, 1e-150)
         tails = ndtr(score - deviation) - ndtr(-deviation / np.sqrt(2))

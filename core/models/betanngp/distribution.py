@@ -49,7 +49,7 @@ class InflatedBeta(Distribution):
         between = (1 - self.boundary) * self._beta_below(limit)
         return np.minimum(self.zero * (limit > 0) + between + self.one * (limit > 1), 1)
 
-    def quantile(self, probability: float) -> Array:
+    def _quantile(self, probability: float) -> Array:
         share = (probability - self.zero) / np.maximum(1 - self.boundary, 1e-300)
         logits, rows = self.table.logits, np.arange(len(share))
         cell = np.clip(np.count_nonzero(self._cumulative < share[:, None], axis=1), 1, len(logits) - 1)
@@ -58,7 +58,7 @@ class InflatedBeta(Distribution):
         inside = expit(logits[cell - 1] + along * np.diff(logits)[cell - 1])
         return np.where(share <= 0, 0.0, np.where(share > 1, 1.0, inside))
 
-    def crps(self, observed: Array) -> Array:
+    def _crps(self, observed: Array) -> Array:
         """The integral of (F − step)² over [0, 1], with F linear between the table's values."""
         grid, inside = expit(self.table.logits), np.clip(observed, 0.0, 1.0)
         widths, zero, result = np.diff(grid), self.zero, np.abs(observed - inside) + 1 - inside

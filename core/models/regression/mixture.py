@@ -121,7 +121,7 @@ class Mixture(Distribution):
             return 1 - self._tail(np.ceil(shifted) - 1)
         return np.where(self.family.is_positive & (shifted <= 0), 0.0, 1 - self._tail(shifted))
 
-    def quantile(self, probability: float) -> Array:
+    def _quantile(self, probability: float) -> Array:
         if self.family.is_discrete:
             return self._whole_quantile(probability) - self.shift
         within = 1 - (1 - probability) / self.present
@@ -158,7 +158,7 @@ class Mixture(Distribution):
             low[rows[short]], high[rows[~short]] = middle[short], middle[~short]
         return high
 
-    def crps(self, observed: Array) -> Array:
+    def _crps(self, observed: Array) -> Array:
         """`∫ (F(y) − [y ≥ observed])² dy`, on each side of the observation; beyond the far quantiles F is flat."""
         observed = observed + self.shift
         if self.family.is_discrete:

@@ -67,7 +67,7 @@ class SpatioLongitudinal(Model):
         if names != ["longitudinal"]:
             self.fields.check(design.panel)
         with single_threaded_blas():
-            model = self._choose(design, names, progress).at_time(self.time)
+            model = self._choose(design, names, progress).at_time(str(self.time))
         if reason and self.structure == "auto":
             progress.warn(reason + " " + translate("The longitudinal structure was fitted instead."))
         comment(model, progress)
@@ -103,7 +103,7 @@ class SpatioLongitudinal(Model):
         panel.locations.require(FEWEST_STATIONS, progress)
         panel.review(progress)
         design = Design.learn(panel, self.predictors, self.time_effect, progress)
-        design.require_extendable(clock.read(np.array([self.time.strip()])))
+        design.require_extendable(clock.read(np.array([str(self.time).strip()])))
         if len(panel) < len(design.terms) + 3:
             raise InputError(
                 translate(

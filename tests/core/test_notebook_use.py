@@ -1,0 +1,45 @@
+"""The public API with lists, pandas objects and slips."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sillmap import core
+from sillmap.tests.support.data import meuse
+
+VARIOGRAM = core.Variogram(0.1, (core.Structure("exponential", 1, 500),))
+
+
+def test_pandas_objects_and_lists_serve_as_arrays():
+    table = meuse()
+    model = core.Kriging(VARIOGRAM).fit(core.Samples(table[["x", "y"]], table.zinc))
+    for places in (table[["x", "y"]][:2], table[["x", "y"]][:2].to_numpy().tolist()):
+        np.testing.assert_allclose(model.predict(core.Targets(places)).crps([1022, 1140]), [0, 1], atol=1e-6)
+    assert core.empirical_variogram(table[["x", "y"]], table.zinc).pairs[0] == 57
+
+
+def test_targets_in_degrees_are_projected():
+    table = {"lon": [5.0, 5.1, 5.2, 5.0], "lat": [50.0, 50.1, 50.0, 50.2], "z": [1.0, 2.0, 3.0, 4.0]}
+    samples = core.samples_from_table(table, "lon", "lat", "z", crs=4326)
+    assert core.Kriging(VARIOGRAM).fit(samples).predict(samples.targets_at([[5.2, 50.0]])).mean() == pytest.approx(3)
+
+
+def test_pandas_own_missing_value_is_missing():
+    table = meuse().convert_dtypes()
+    table.loc[:20, "soil"], table.loc[21, "zinc"] = pd.NA, pd.NA
+    assert len(core.samples_from_table(table, "x", "y", "zinc", covariates=["soil"])) == 155 - 22
+
+
+def test_slips_are_refused():
+    samples = core.samples_from_table(meuse(), "x", "y", "zinc")
+    model = core.Kriging(VARIOGRAM).fit(samples)
+    found = model.predict(samples.take(slice(2)).as_targets())
+    for slip, cause in [
+        (lambda: found.quantile([0.05, 0.95]), "one number"),
+        (lambda: found.interval(95), "from 0 to 1"),
+        (lambda: core.cross_validate(model, level=95).coverage, "from 0 to 1"),
+        (lambda: core.empirical_variogram(samples.coordinates, samples.values * np.nan), "finite"),
+        (lambda: core.samples_from_table(meuse(), "x", "y", "zinc", crs="nonsense"), "not known"),
+    ]:
+        with pytest.raises(core.SillmapError, match=cause):
+            slip()
