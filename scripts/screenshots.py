@@ -81,10 +81,8 @@ def first_map() -> None:
     dialog.runButton().click()
     wait(lambda: any("500" in layer.name() for layer in project.mapLayers().values()))
     dialog.close()
-    for node in project.layerTreeRoot().findLayers():
-        if node.name().startswith("zinc"):
-            node.setItemVisibilityChecked(False)
-            node.setExpanded(False)
+    if any(node.isVisible() for node in project.layerTreeRoot().findLayers() if node.name().startswith("zinc")):
+        raise RuntimeError("the prediction may hide the probability")
     iface.mapCanvas().refresh()
     toolbox = iface.mainWindow().findChild(QDockWidget, "ProcessingToolbox")
     toolbox.show()

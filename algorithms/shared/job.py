@@ -143,6 +143,10 @@ class Job(ExitStack):
             and self._raw(name) == QgsProcessing.TEMPORARY_OUTPUT
         )
 
+    def loads(self, name: str) -> bool:
+        """Whether QGIS will open this file output when the run ends."""
+        return name in self._paths and bool(self.context.willLoadLayerOnCompletion(self._paths[name][0]))
+
     def skip(self, name: str) -> None:
         """Give up an output that was asked for."""
         destination, _ = self._paths.pop(name)

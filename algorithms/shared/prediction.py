@@ -12,7 +12,7 @@ from ...core.maps.quantities import Quantities
 from ...core.maps.summary import MapSummary
 from ...core.models.base import FittedModel
 from ...core.models.storage import model_text
-from ...core.progress import Progress
+from ...core.progress import Note, Progress
 from ...core.reports.page import Section
 from ...core.samples.sites import Samples
 from ...core.text import translate
@@ -68,8 +68,12 @@ class Prediction:
             raise InputError(
                 translate("Predicted points were asked for, but there are no points to predict (TARGETS).")
             )
+        if job.given("TARGETS") and self.targets is None:
+            job.progress.warn(
+                translate("The points to predict are not used: choose an output for them (OUTPUT_POINTS).")
+            )
         if self.limit is None:
-            self._give_up(["OUTPUT_EXCEEDANCE"], translate("The probability map needs a threshold."))
+            self._give_up(["OUTPUT_EXCEEDANCE"], translate("The probability map needs a threshold."), warn=False)
         for name in self.columns.missing(covariates):
             self._give_up(
                 list(RASTERS),
@@ -162,13 +166,13 @@ class Prediction:
     def _rasters(self) -> dict[str, str]:
         return {output: name for output, name in RASTERS.items() if self.job.wants(output)}
 
-    def _give_up(self, outputs: Sequence[str], reason: str) -> None:
+    def _give_up(self, outputs: Sequence[str], reason: str, warn: bool = True) -> None:
         """Refuse outputs that cannot be made, unless the dialog merely ticked them by default."""
         for output in filter(self.job.wants, outputs):
             if not self.job.wants_by_default(output):
                 raise InputError(reason)
             self.job.skip(output)
-            self.job.progress.warn(reason + " " + translate("It was skipped."))
+            self.job.progress.add(Note(reason + " " + translate("It was skipped."), warn))
 
     def _write_maps(self, model: FittedModel, progress: Progress) -> MapSummary | None:
         job, rasters = self.job, self._rasters()
@@ -181,8 +185,10 @@ class Prediction:
         grid = self.area.grid if rasters else self.area.grid.coarsened(REPORT_SIDE)
         paths = {name: str(job.output_path(output)) for output, name in rasters.items()}
         summary = self.area.draw(grid, quantities, self.columns, paths, progress)
+        # QGIS stacks outputs in any order, so only the one that answers the question is shown.
+        shown = next(filter(job.loads, ["OUTPUT_EXCEEDANCE", *rasters]), None)
         for output, name in rasters.items():
-            job.set_style(output, raster_style(name, quantities, summary))
+            job.set_style(output, raster_style(name, quantities, summary)._replace(hidden=output != shown))
         means = summary
         if "pred" not in names:  # a glance shows whether the model is carried too far
             means = self.area.draw(grid.coarsened(12), Quantities(model, ("pred",)), self.columns, {}, progress.quiet())

@@ -27,6 +27,7 @@ from ...core.text import format_number, translate
 class Style(NamedTuple):
     title: str
     apply: Callable[[Any], None]
+    hidden: bool = False  # loads unticked
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
@@ -38,6 +39,10 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
         try:
             self.style.apply(layer)
             layer.triggerRepaint()
+            node = context.project() and context.project().layerTreeRoot().findLayer(layer.id())
+            if self.style.hidden and node is not None:
+                node.setItemVisibilityChecked(False)
+                node.setExpanded(False)
         except Exception as error:  # the output is sound, so styling must not fail the run
             if feedback is not None:
                 feedback.pushWarning(translate("The layer could not be styled: {cause}", cause=str(error)))

@@ -85,3 +85,7 @@ def test_an_indicator_variogram_of_another_threshold_is_refused():
     saved = run("fitvariogram", INPUT=samples(), FIELD="z", TRANSFORM=4, THRESHOLD=30, OUTPUT_VARIOGRAM=TEMPORARY)
     with pytest.raises(QgsProcessingException, match="indicator of 30, not of 11"):
         run("kriging", INPUT=samples(), VARIOGRAM=saved["OUTPUT_VARIOGRAM"], THRESHOLD=11, **MAP)
+
+
+def test_points_with_no_output_for_them_are_pointed_out():
+    assert "(OUTPUT_POINTS)" in warnings(run("regression", INPUT=samples(), TARGETS=samples(), **MAP))
