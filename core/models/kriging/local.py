@@ -28,16 +28,18 @@ class LocalSolver:
     def drift(self) -> Drift:
         return overall_drift(self.data, self.variogram)
 
-    def solve(self, support: Support, nearest: Array | None = None) -> Solution:
-        """`nearest` are each target's locations, where they are not simply the nearest."""
-        solution = Solution.zeros(support)
-        if nearest is None:
-            nearest = nearest_rows(self.data.tree, support.centres, self.count)
+    def solve(self, support: Support, leave_out: bool = False) -> Solution:
+        """`leave_out` passes over each target's nearest location."""
+        solution, tree = Solution.zeros(support), self.data.tree
         size = self.count + support.outputs + self.data.table.shape[1]
         for rows in compact_groups(support.centres, max(_BATCH // size**2, 1)):
             checkpoint()
             part = support.take(rows)
-            products = self._products(part, np.ascontiguousarray(nearest[rows].T))
+            if leave_out:
+                nearest = tree.query(part.centres, self.count + 1)[1][:, 1:]
+            else:
+                nearest = nearest_rows(tree, part.centres, self.count)
+            products = self._products(part, np.ascontiguousarray(nearest.T))
             solution.residual[rows], solution.explained[rows] = self._combine(part, products)
         return solution
 
@@ -112,6 +114,6 @@ class LocalSolver:
         support = Support(
             variogram, offset, data.coordinates, data.coordinates[:, None], data.table[:, None, :-1], nowhere
         )
-        residual, explained = self.solve(support, data.tree.query(data.coordinates, self.count + 1)[1][:, 1:])
+        residual, explained = self.solve(support, leave_out=True)
         variances = (support.prior() - explained).ravel() + variogram.nugget * data.noise
         return data.table[:, -1] - residual.ravel(), variances
