@@ -137,9 +137,6 @@ def _settings(job: Job, crs: Any) -> Settings:
     from ..core.errors import InputError
     from ..core.tables.settings import DATE_ORDERS, DECIMAL_MARKS, SEPARATORS, Settings
 
-    def items(name: str) -> tuple[str, ...]:
-        return tuple(item.strip() for item in job.text(name).split(";") if item.strip())
-
     given = job.parameters.get("CRS")
     if isinstance(given, str) and given and not crs.isValid():
         raise InputError(translate("The CRS '{name}' is not known. Give a code such as EPSG:4326.", name=given))
@@ -153,8 +150,8 @@ def _settings(job: Job, crs: Any) -> Settings:
         separator=job.option("SEPARATOR", SEPARATORS),
         decimal_mark=job.option("DECIMAL_MARK", DECIMAL_MARKS),
         date_order=job.option("DATE_ORDER", DATE_ORDERS),
-        missing_values=items("MISSING_VALUES"),
-        text_fields=items("TEXT_FIELDS"),
+        missing_values=job.items("MISSING_VALUES"),
+        text_fields=job.items("TEXT_FIELDS"),
     )
 
 

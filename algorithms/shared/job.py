@@ -112,6 +112,10 @@ class Job(ExitStack):
         """Also a field's name or a file's path; empty where not given."""
         return str(self.read("String", name)) if self.given(name) else ""
 
+    def items(self, name: str) -> tuple[str, ...]:
+        """A text's parts between semicolons."""
+        return tuple(item.strip() for item in self.text(name).split(";") if item.strip())
+
     def fields(self, name: str) -> list[str]:
         reader = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"
         return list(dict.fromkeys(self.read(reader, name))) if self.given(name) else []

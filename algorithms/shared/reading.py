@@ -42,7 +42,7 @@ def read_samples(
     progress, source, field = job.progress, job.source("INPUT"), field or job.text("FIELD")
     chosen = job.fields("COVARIATES")
     rasters = {raster.name: raster for raster in covariate_rasters(job)}
-    factors = [name.strip() for name in job.text("FACTORS").split(";") if name.strip()] if job.given("FACTORS") else []
+    factors = job.items("FACTORS")
     chosen += [name for name in factors if name not in (*chosen, *covariates)]
     named = list(dict.fromkeys([*chosen, *covariates]))
     from_fields = [name for name in named if name not in rasters or source.fields().lookupField(name) >= 0]
@@ -56,11 +56,8 @@ def read_samples(
     if field in sampled:
         raise InputError(translate("The raster '{name}' has the name of the measured field. Rename it.", name=field))
     features = replace(features, table=features.table | sampled)
-    if field in factors:
-        raise InputError(translate("The field '{name}' cannot be its own covariate.", name=field))
-    numeric = [name for name in (*from_fields, *sampled) if name not in factors]
-    layer = sample_layer(features, field, job.context, progress, numeric, [*labels, *factors])
-    for name in numeric:
+    layer = sample_layer(features, field, job.context, progress, [*from_fields, *sampled], labels, factors)
+    for name in (*from_fields, *sampled):
         point_out_codes(layer.samples, name, progress)
     return replace(layer, predictors=Predictors(tuple(chosen), job.integer("TREND") or 0))
 
@@ -72,9 +69,10 @@ def sample_layer(
     progress: Progress,
     covariates: Sequence[str] = (),
     labels: Sequence[str] = (),
+    factors: Sequence[str] = (),
 ) -> SampleLayer:
     """The usable features, as samples in a metric plane."""
-    samples, rows = clean_samples(features.points, features.table, field, progress, covariates, labels)
+    samples, rows = clean_samples(features.points, features.table, field, progress, covariates, labels, factors)
     plane = Plane.for_points(samples.coordinates, features.source.sourceCrs(), context, progress)
     samples = replace(samples, coordinates=plane.project(samples.coordinates), frame=plane.frame)
     return SampleLayer(samples, Predictors(), plane, features, rows)

@@ -111,15 +111,22 @@ def clean_samples(
     progress: Progress,
     covariates: Sequence[str] = (),
     labels: Sequence[str] = (),
+    factors: Sequence[str] = (),
 ) -> tuple[Samples, Array]:
-    """The usable samples and their row numbers. `labels` are columns kept as text, such as ids and groups."""
+    """The usable samples and their row numbers.
+
+    `labels` are columns kept as text, such as ids and groups. `factors` are covariates whose numbers are classes.
+    """
     for name in (field, *covariates, *labels):
         if name not in table:
             raise InputError(translate("There is no field named '{name}'.", name=name))
     if field in covariates:
         raise InputError(translate("The field '{name}' cannot be its own covariate.", name=field))
     values = read_measurements(table, field, progress)
-    columns = {name: read_covariate(table, name, progress) for name in covariates}
+    columns = {
+        name: read_labels(table[name]) if name in factors else read_covariate(table, name, progress)
+        for name in covariates
+    }
     columns.update({name: read_labels(table[name]) for name in labels if name not in columns})
     usable = np.isfinite(coordinates).all(axis=1)
     if not usable.all():
