@@ -139,10 +139,10 @@ def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, centre: float, r
     width = world_width(crs)
     for shape in shapes:
         job.progress.advance(0.7 + 0.3 * len(rows) / len(shapes))
-        row = np.zeros(len(CLASSES))
+        row, outline = np.zeros(len(CLASSES)), beside(shape, centre, width).wkb
         for turn in {-width, 0.0, width}:  # the raster's seam may cut through the zone
             zone = QgsGeometry()
-            zone.fromWkb(beside(shape, centre, width).wkb)
+            zone.fromWkb(outline)
             zone.translate(turn, 0)
             for kind, piece in (pieces[number] for number in index.intersects(zone.boundingBox())):
                 job.progress.check()

@@ -54,10 +54,8 @@ class Survey:
         if job.given("VARIOGRAM"):
             saved = SavedVariogram.load(job.text("VARIOGRAM"))
             bearing = self.plane.bearings_from(saved.frame, corners.mean(axis=0))
-            self.variogram, self.scale = (
-                saved.in_frame(self.plane.frame, bearing, job.progress),
-                saved.transform.label(),
-            )
+            self.variogram = saved.in_frame(self.plane.frame, bearing, job.progress)
+            self.scale = saved.transform.label()
         elif self.model is not None:
             self.variogram, scale = variogram_of(self.model, job.progress.part(0, 0.1))
             self.scale = scale.label()

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,32 +29,39 @@ class TargetColumns:
     def __init__(self, job: Job, plane: Plane, samples: Samples, group_label: str | None) -> None:
         self.job, self.plane, self.samples, self.group_label = job, plane, samples, group_label
         self.rasters = {raster.name: raster for raster in covariate_rasters(job)}
-        self.groups: Any = None
         checked = samples.take(spread_rows(len(samples), 500))
         points = plane.unproject(checked.coordinates)
         for name in set(self.rasters) & set(samples.columns):
             self._compare_with_raster(name, checked.column(name), points)
         source = job.source("GROUP_LAYER")
-        if source is not None:
-            from ...core.maps.polygons import Polygons, beside
+        self.groups_at = None if source is None else self._read_groups(source, checked, points)
 
-            if group_label is None:
-                raise InputError(translate("The model has no groups, so it cannot use a group layer."))
-            require_fields(source, [group_label])
-            shapes, labels = read_shapes(source, plane.into_crs(source.sourceCrs()), job.progress, group_label)
-            self.centre = float(points[:, 0].min() + points[:, 0].max()) / 2
-            shapes = [beside(shape, self.centre, plane.world_width) for shape in shapes]
-            self.groups = (Polygons(shapes), read_labels([*labels, None]))
-            agreeing = float(np.mean(self._groups_at(points) == checked.column(group_label)))
-            if agreeing < 0.8:
-                job.progress.warn(
-                    translate(
-                        "Only {share} of the samples lie in a polygon of their own '{name}'. Check the group layer's "
-                        "labels and CRS: places with no known group get the overall mean.",
-                        share=format_share(agreeing),
-                        name=group_label,
-                    )
+    def _read_groups(self, source: Any, checked: Samples, points: Array) -> Callable[[Array], Array]:
+        """What gives the group at any points. It is tried on the `checked` samples, which lie at `points`."""
+        from ...core.maps.polygons import Polygons, beside, wrapped
+
+        name, width, progress = self.group_label, self.plane.world_width, self.job.progress
+        if name is None:
+            raise InputError(translate("The model has no groups, so it cannot use a group layer."))
+        require_fields(source, [name])
+        shapes, cells = read_shapes(source, self.plane.into_crs(source.sourceCrs()), progress, name)
+        centre = float(points[:, 0].min() + points[:, 0].max()) / 2
+        polygons, labels = Polygons([beside(shape, centre, width) for shape in shapes]), read_labels([*cells, None])
+
+        def groups_at(places: Array) -> Array:
+            return labels[polygons.locate(np.column_stack([wrapped(places[:, 0], centre, width), places[:, 1]]))]
+
+        agreeing = float(np.mean(groups_at(points) == checked.column(name)))
+        if agreeing < 0.8:
+            progress.warn(
+                translate(
+                    "Only {share} of the samples lie in a polygon of their own '{name}'. Check the group layer's "
+                    "labels and CRS: places with no known group get the overall mean.",
+                    share=format_share(agreeing),
+                    name=name,
                 )
+            )
+        return groups_at
 
     def missing(self, covariates: Sequence[str], fields: Sequence[str] = ()) -> list[str]:
         return [name for name in covariates if name not in self.rasters and name not in fields]
@@ -79,18 +86,12 @@ class TargetColumns:
             if name in table and name in self.rasters:
                 self._compare_with_raster(name, columns[name], points)
         if self.group_label is not None:
-            if self.groups is not None and self.group_label not in columns:
-                columns[self.group_label] = self._groups_at(points)
+            if self.groups_at is not None and self.group_label not in columns:
+                columns[self.group_label] = self.groups_at(points)
             if self.group_label in columns:
                 self._point_out_unseen(self.group_label, columns[self.group_label])
         sides = None if cell_size is None else self.plane.cell_sides(points, cell_size)
         return Targets(self.plane.project(points), columns, sides)
-
-    def _groups_at(self, points: Array) -> Array:
-        polygons, labels = self.groups
-        if width := self.plane.world_width:
-            points = points - np.outer(np.round((points[:, 0] - self.centre) / width), [width, 0])
-        return labels[polygons.locate(points)]
 
     def _compare_with_raster(self, name: str, column: Array, points: Array) -> None:
         """A field and the raster of its name must hold the same thing."""

@@ -46,16 +46,18 @@ class Polygons:
         return found
 
 
+def wrapped(x: Array, centre: float, world_width: float) -> Array:
+    """Longitudes moved by whole turns to lie nearest to `centre`."""
+    return x - world_width * np.round((x - centre) / world_width) if world_width else x
+
+
 def beside(shape: Any, centre: float, world_width: float) -> Any:
     """The polygon with each part carried across 180° where that brings it nearer to the longitude `centre`."""
     if not world_width or max(abs(edge - centre) for edge in shape.bounds[::2]) <= world_width / 2:
         return shape
 
-    def wrap(x: Array, y: Array) -> tuple[Array, Array]:
-        return x - world_width * np.round((np.asarray(x) - centre) / world_width), y
-
     def carried(part: Any) -> Any:
-        moved = transform(wrap, part)
+        moved = transform(lambda x, y: (wrapped(np.asarray(x), centre, world_width), y), part)
         (west, east), (old_west, old_east) = moved.bounds[::2], part.bounds[::2]
         # A part that spans the globe either crosses 180° around the centre, or really is that wide.
         suits = east - west < world_width / 2 and (old_east - old_west < world_width / 2 or west < centre < east)
