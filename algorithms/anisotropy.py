@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import translate
-from .shared import blocks, variogram_block
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks, variogram_block
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -35,6 +35,7 @@ class AnisotropyAlgorithm(Algorithm):
     def declare(self) -> list[Any]:
         return [
             *blocks.samples_block(),
+            blocks.nondetects(),
             variogram_block.transform(),
             *blocks.predictors_block(),
             *declare.advanced(variogram_block.family(), *variogram_block.angle_and_ratio(), blocks.threshold()),
@@ -56,10 +57,10 @@ class AnisotropyAlgorithm(Algorithm):
     def execute(self, job: Job) -> None:
         from qgis.core import QgsCoordinateReferenceSystem
 
-        from ..core.covariance.anisotropy import estimate_anisotropy
-        from ..core.covariance.storage import SavedVariogram
-        from .shared.feature_writing import write_with_columns
-        from .shared.reading import read_samples
+        from ..core.engines.covariance.anisotropy import estimate_anisotropy
+        from ..core.engines.covariance.storage import SavedVariogram
+        from .shared.reading.samples import read_samples
+        from .shared.writing.features import write_with_columns
 
         layer = read_samples(job)
         result = estimate_anisotropy(

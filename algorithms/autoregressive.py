@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import translate
-from .shared import blocks
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
-from .shared.weights_block import read_neighbours, read_style, weights_block
+from .shared.declaring import blocks
+from .shared.declaring import parameters as declare
+from .shared.declaring.weights_block import read_neighbours, read_style, weights_block
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -66,9 +66,9 @@ class AutoregressiveAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> None:
-        from ..core.weights.autoregressive import KINDS, fit_autoregression
-        from .shared.feature_writing import write_parameters, write_with_columns
-        from .shared.reading import read_samples
+        from ..core.engines.weights.autoregressive import KINDS, fit_autoregression
+        from .shared.reading.samples import read_samples
+        from .shared.writing.features import write_parameters, write_with_columns
 
         layer = read_samples(job)
         result = fit_autoregression(

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import translate
-from .shared import blocks
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -41,6 +41,7 @@ class BetaNNGPAlgorithm(Algorithm):
     def declare(self) -> list[Any]:
         return [
             *blocks.samples_block(),
+            blocks.unit(),
             *blocks.prediction_block(blocks.boundary_outputs()),
             *blocks.predictors_block(),
             *declare.advanced(*_part_predictors(), *_field_parameters(), *_inference_parameters()),
@@ -49,13 +50,13 @@ class BetaNNGPAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> None:
-        from ..core.latent.mcmc import Sampling
+        from ..core.data.samples.predictors import Predictors
+        from ..core.engines.latent.mcmc import Sampling
         from ..core.models.betanngp import BetaNNGP
         from ..core.models.betanngp.model import FIELDS
-        from ..core.reports.proportions import proportion_findings
-        from ..core.samples.predictors import Predictors
-        from .shared.prediction import Prediction
-        from .shared.reading import read_samples
+        from ..core.reports.models.betanngp import proportion_findings
+        from .shared.reading.samples import read_samples
+        from .shared.writing.prediction import Prediction
 
         boundary, one = (
             Predictors(tuple(job.fields(f"{part}_COVARIATES")), job.read("Enum", f"{part}_TREND"))

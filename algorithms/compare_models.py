@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessing, QgsProcessingParameterMultipleLayers
 
-from ..core.text import translate
-from .shared import blocks
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -90,8 +90,8 @@ class CompareModelsAlgorithm(Algorithm):
     def execute(self, job: Job) -> None:
         from ..core.reports.comparison import comparison_report
         from ..core.validation.comparison import comparison_table
-        from .shared.contest import Contest
-        from .shared.feature_writing import write_table
+        from .shared.reading.contest import Contest
+        from .shared.writing.features import write_table
 
         contest = Contest(job)
         if job.given("VALIDATION"):

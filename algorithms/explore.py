@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import translate
-from .shared import blocks
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -41,9 +41,9 @@ class ExploreAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> None:
-        from ..core.exploration import explore
+        from ..core.decisions.exploration import explore
         from ..core.reports.exploration import exploration_report
-        from .shared.reading import read_samples
+        from .shared.reading.samples import read_samples
 
         layer = read_samples(job)
         found = explore(layer.samples, layer.predictors.covariates, job.progress.part(0, 0.5))

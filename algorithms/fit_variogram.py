@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import translate
-from .shared import blocks, variogram_block
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks, variogram_block
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -36,6 +36,8 @@ class FitVariogramAlgorithm(Algorithm):
     def declare(self) -> list[Any]:
         return [
             *blocks.samples_block(),
+            blocks.nondetects(),
+            blocks.unit(),
             variogram_block.transform(),
             variogram_block.family(),
             *blocks.predictors_block(),
@@ -61,10 +63,10 @@ class FitVariogramAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> None:
-        from ..core.covariance.fitting import fit_variogram
-        from ..core.covariance.storage import SavedVariogram
-        from .shared.feature_writing import write_table
-        from .shared.reading import read_samples
+        from ..core.engines.covariance.fitting import fit_variogram
+        from ..core.engines.covariance.storage import SavedVariogram
+        from .shared.reading.samples import read_samples
+        from .shared.writing.features import write_table
 
         layer = read_samples(job)
         fit = fit_variogram(

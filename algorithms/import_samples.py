@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingParameterCrs, QgsProcessingParameterFile
 
-from ..core.text import translate
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
-    from ..core.arrays import Array
-    from ..core.tables.importing import Imported
-    from ..core.tables.settings import Settings
+    from ..core.data.tables.importing import Imported
+    from ..core.data.tables.settings import Settings
+    from ..core.ground.arrays import Array
     from .shared.job import Job
 
 _EXTENSIONS = ("csv", "tsv", "txt", "xlsx", "xlsm", "xls", "ods")
@@ -67,9 +67,9 @@ class ImportSamplesAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> None:
-        from ..core.tables.importing import import_file
-        from .shared.feature_writing import write_points
-        from .shared.workbooks import read_workbook
+        from ..core.data.tables.importing import import_file
+        from .shared.reading.workbooks import read_workbook
+        from .shared.writing.features import write_points
 
         crs = job.read("Crs", "CRS")
         table = import_file(job.text("INPUT"), _settings(job, crs), job.progress.part(0, 0.8), read_workbook)
@@ -134,8 +134,8 @@ def _reading_parameters() -> list[Any]:
 
 
 def _settings(job: Job, crs: Any) -> Settings:
-    from ..core.errors import InputError
-    from ..core.tables.settings import DATE_ORDERS, DECIMAL_MARKS, SEPARATORS, Settings
+    from ..core.data.tables.settings import DATE_ORDERS, DECIMAL_MARKS, SEPARATORS, Settings
+    from ..core.ground.errors import InputError
 
     given = job.parameters.get("CRS")
     if isinstance(given, str) and given and not crs.isValid():
@@ -158,7 +158,7 @@ def _settings(job: Job, crs: Any) -> Settings:
 def _checked_crs(job: Job, table: Imported, crs: Any) -> Any:
     import numpy as np
 
-    from .shared.coordinates import transform_between, transform_points
+    from .shared.reading.coordinates import transform_between, transform_points
 
     world = QgsCoordinateReferenceSystem("EPSG:4326")
     if not crs.isValid() and table.degrees:
@@ -185,8 +185,8 @@ def _checked_crs(job: Job, table: Imported, crs: Any) -> Any:
 
 def _storable(job: Job, table: Imported) -> dict[str, Array]:
     """A GeoPackage keeps 'fid' and 'geom' for itself, and a shapefile cuts names to ten letters."""
-    from ..core.errors import InputError
-    from ..core.samples.cleaning import DETECTION_SUFFIX
+    from ..core.data.samples.cleaning import DETECTION_SUFFIX
+    from ..core.ground.errors import InputError
 
     flagged = any(name.endswith(DETECTION_SUFFIX) for name in table.fields)
     if flagged and (job.output_path("OUTPUT") or "").lower().endswith(".shp"):

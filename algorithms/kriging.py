@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import translate
-from .shared import blocks, variogram_block
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks, variogram_block
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -40,6 +40,8 @@ class KrigingAlgorithm(Algorithm):
     def declare(self) -> list[Any]:
         return [
             *blocks.samples_block(),
+            blocks.nondetects(),
+            blocks.unit(),
             variogram_block.transform(),
             *blocks.prediction_block(),
             *blocks.predictors_block(),
@@ -77,11 +79,11 @@ class KrigingAlgorithm(Algorithm):
     def execute(self, job: Job) -> None:
         from dataclasses import replace
 
-        from ..core.covariance.fitting import VariogramSettings
-        from ..core.covariance.storage import SavedVariogram
+        from ..core.engines.covariance.fitting import VariogramSettings
+        from ..core.engines.covariance.storage import SavedVariogram
         from ..core.models.kriging import Kriging
-        from .shared.prediction import Prediction
-        from .shared.reading import read_samples
+        from .shared.reading.samples import read_samples
+        from .shared.writing.prediction import Prediction
 
         layer = read_samples(job)
         transform = job.option("TRANSFORM", variogram_block.TRANSFORMS)

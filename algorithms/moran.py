@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import translate
-from .shared import blocks
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
-from .shared.weights_block import read_neighbours, read_style, weights_block
+from .shared.declaring import blocks
+from .shared.declaring import parameters as declare
+from .shared.declaring.weights_block import read_neighbours, read_style, weights_block
 
 if TYPE_CHECKING:
-    from ..core.weights.local import LocalMoran
+    from ..core.engines.weights.local import LocalMoran
     from .shared.job import Job
-    from .shared.reading import SampleLayer
+    from .shared.reading.samples import SampleLayer
 
 
 class MoranAlgorithm(Algorithm):
@@ -82,9 +82,9 @@ class MoranAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> None:
-        from ..core.weights.analysis import measure_autocorrelation
-        from ..core.weights.moran import ALTERNATIVES
-        from .shared.reading import read_samples
+        from ..core.engines.weights.analysis import measure_autocorrelation
+        from ..core.engines.weights.moran import ALTERNATIVES
+        from .shared.reading.samples import read_samples
 
         layer = read_samples(job)
         result = measure_autocorrelation(
@@ -115,9 +115,9 @@ class MoranAlgorithm(Algorithm):
 
 
 def _write_classes(job: Job, layer: SampleLayer, local: LocalMoran, degrees: Any, index: Any) -> None:
-    from ..core.weights.local import local_classes
-    from .shared.feature_writing import write_with_columns
-    from .shared.styles import category_style
+    from ..core.engines.weights.local import local_classes
+    from .shared.writing.features import write_with_columns
+    from .shared.writing.styles import category_style
 
     by_place = {
         "cluster": local.classes,

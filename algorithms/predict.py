@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import translate
-from .shared import blocks
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -41,8 +41,8 @@ class PredictAlgorithm(Algorithm):
 
     def execute(self, job: Job) -> None:
         from ..core.models.storage import load_model
-        from .shared.coordinates import Plane
-        from .shared.prediction import Prediction
+        from .shared.reading.coordinates import Plane
+        from .shared.writing.prediction import Prediction
 
         model = load_model(job.text("MODEL_FILE"))
         if job.given("TIME"):

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import translate
-from .shared import blocks
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -50,6 +50,8 @@ class RegressionAlgorithm(Algorithm):
         ]
         return [
             *blocks.samples_block(),
+            blocks.nondetects(),
+            blocks.unit(),
             *self._main_parameters(),
             blocks.covariates(),
             *blocks.prediction_block(own_outputs),
@@ -147,9 +149,9 @@ class RegressionAlgorithm(Algorithm):
         from ..core.models.regression.checks import remark_on_residuals
         from ..core.models.regression.families import FAMILIES, LINKS
         from ..core.models.regression.structure import SMOOTH_COORDINATES
-        from .shared.feature_writing import write_with_columns
-        from .shared.prediction import Prediction
-        from .shared.reading import read_samples
+        from .shared.reading.samples import read_samples
+        from .shared.writing.features import write_with_columns
+        from .shared.writing.prediction import Prediction
 
         smooths, group = job.fields("SMOOTH"), job.text("GROUP_FIELD") or None
         layer = read_samples(job, covariates=smooths, labels=[group] if group else [])

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import format_share, translate
-from .shared import blocks
-from .shared import parameters as declare
+from ..core.ground.text import format_share, translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -36,6 +36,8 @@ class RiskMapAlgorithm(Algorithm):
     def declare(self) -> list[Any]:
         return [
             *blocks.samples_block(),
+            blocks.nondetects(),
+            blocks.unit(),
             *blocks.prediction_block(),
             *blocks.predictors_block(),
             declare.text_result("CHOSEN_MODEL", translate("Chosen model")),
@@ -44,12 +46,12 @@ class RiskMapAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> None:
+        from ..core.decisions.risk.choice import choose_model
+        from ..core.decisions.risk.reach import among_samples, reach_of
         from ..core.reports.risk import risk_findings, risk_sections
-        from ..core.risk.choice import choose_model
-        from ..core.risk.reach import among_samples, reach_of
-        from ..core.risk.trust import judge_trust
-        from .shared.prediction import Prediction
-        from .shared.reading import read_samples
+        from ..core.validation.trust import judge_trust
+        from .shared.reading.samples import read_samples
+        from .shared.writing.prediction import Prediction
 
         layer = read_samples(job)
         samples, progress = layer.samples, job.progress
@@ -77,7 +79,7 @@ class RiskMapAlgorithm(Algorithm):
             advice = translate("A study area keeps the map to what matters.")
             progress.warn(warning if job.given("MASK") else f"{warning} {advice}")
         findings = risk_findings(choice, limit)
-        (progress.warn if judge_trust(choice.validation, limit).doubts else progress.inform)(findings[0])
+        (progress.warn if judge_trust(choice.validation, limit).doubts else progress.inform)(findings[0], "verdict")
         job.results.update(
             CHOSEN_MODEL=choice.model.title(),
             CV_BRIER=limit and choice.validation.brier(limit),

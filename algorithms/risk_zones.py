@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsGeometry, QgsProcessingParameterRasterLayer, QgsSpatialIndex, QgsWkbTypes
 
-from ..core.text import format_share, translate
-from .shared import parameters as declare
+from ..core.ground.text import format_share, translate
 from .shared.base import Algorithm
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
-    from .shared.zoning import Ruler
+    from .shared.writing.zoning import Ruler
 
 
 class RiskZonesAlgorithm(Algorithm):
@@ -74,14 +74,14 @@ class RiskZonesAlgorithm(Algorithm):
     def execute(self, job: Job) -> None:
         from tempfile import TemporaryDirectory
 
-        from ..core.errors import InputError
-        from ..core.maps.legends import RISK_COLOURS
-        from ..core.risk.zones import CLASSES
-        from .shared.coordinates import is_known
-        from .shared.feature_writing import write_layer
-        from .shared.raster_reading import RasterReader
-        from .shared.styles import category_style
-        from .shared.zoning import Ruler, class_polygons
+        from ..core.decisions.maps.legends import RISK_COLOURS
+        from ..core.decisions.risk.zones import CLASSES
+        from ..core.ground.errors import InputError
+        from .shared.reading.coordinates import is_known
+        from .shared.reading.rasters import RasterReader
+        from .shared.writing.features import write_layer
+        from .shared.writing.styles import category_style
+        from .shared.writing.zoning import Ruler, class_polygons
 
         layer, probability = job.read("RasterLayer", "INPUT"), job.number("PROBABILITY") or 0.9
         if layer is None:
@@ -123,11 +123,11 @@ class RiskZonesAlgorithm(Algorithm):
 def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, centre: float, ruler: Ruler) -> None:
     import numpy as np
 
-    from ..core.maps.polygons import beside
-    from ..core.risk.zones import CLASSES
-    from .shared.coordinates import transform_between, world_width
-    from .shared.feature_reading import read_shapes
-    from .shared.feature_writing import write_with_columns
+    from ..core.decisions.maps.polygons import beside
+    from ..core.decisions.risk.zones import CLASSES
+    from .shared.reading.coordinates import transform_between, world_width
+    from .shared.reading.features import read_shapes
+    from .shared.writing.features import write_with_columns
 
     source = job.source("ZONES")
     pieces = [(kind, piece) for kind, parts in enumerate(polygons) for piece in parts]

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import translate
-from .shared import blocks
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -107,9 +107,9 @@ class SampleDesignAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> None:
-        from ..core.design.planner import METHODS, Planner
+        from ..core.decisions.design.planner import METHODS, Planner
         from ..core.reports.design import design_findings, design_report
-        from .shared.survey import Survey
+        from .shared.reading.survey import Survey
 
         survey = Survey(job)
         planner = Planner(survey.site, job.option("METHOD", METHODS), job.seed, survey.variogram, survey.chances())

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.errors import InputError
-from ..core.text import translate
-from .shared import blocks
-from .shared import parameters as declare
+from ..core.ground.errors import InputError
+from ..core.ground.text import translate
 from .shared.base import Algorithm
-from .shared.weights_block import read_neighbours, read_style, weights_block
+from .shared.declaring import blocks
+from .shared.declaring import parameters as declare
+from .shared.declaring.weights_block import read_neighbours, read_style, weights_block
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -65,9 +65,9 @@ class SampleSizeAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> None:
-        from ..core.design.sample_size import field_size
-        from .shared.feature_writing import write_table
-        from .shared.reading import read_samples
+        from ..core.decisions.design.sample_size import field_size
+        from .shared.reading.samples import read_samples
+        from .shared.writing.features import write_table
 
         names, style, sizes = job.fields("FIELDS"), read_style(job), []
         if not names:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.text import translate
-from .shared import blocks
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -106,9 +106,9 @@ class SimulationStudyAlgorithm(Algorithm):
         return [declare.choice(*factor, several=True) for factor in factors]
 
     def execute(self, job: Job) -> None:
-        from ..core.reports.simulation import simulation_report
-        from ..core.simulation import Study
-        from .shared.feature_writing import write_table
+        from ..core.decisions.study import Study
+        from ..core.reports.study import simulation_report
+        from .shared.writing.features import write_table
 
         def chosen(name: str, options: tuple[Any, ...]) -> tuple[Any, ...]:
             picked = job.options(name, options)
@@ -134,9 +134,9 @@ def _read_sites(job: Job) -> Any:
     """In a plane; None where no layer is given."""
     import numpy as np
 
-    from ..core.errors import InputError
-    from .shared.coordinates import Plane
-    from .shared.feature_reading import read_features
+    from ..core.ground.errors import InputError
+    from .shared.reading.coordinates import Plane
+    from .shared.reading.features import read_features
 
     source = job.source("SITES")
     if source is None:

@@ -9,16 +9,16 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingParameterFileDestination
 
-from ..core.text import translate
-from .shared import blocks, variogram_block
-from .shared import parameters as declare
+from ..core.ground.text import translate
 from .shared.base import Algorithm
+from .shared.declaring import blocks, variogram_block
+from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
+    from ..core.ground.progress import Progress
     from ..core.models.spatiolongitudinal import FittedPanel
-    from ..core.progress import Progress
     from .shared.job import Job
-    from .shared.prediction import Prediction
+    from .shared.writing.prediction import Prediction
 
 # In the order of the options, which users' scripts pass by number.
 STRUCTURES = ("auto", "joint", "two_step", "longitudinal")
@@ -54,6 +54,8 @@ class SpatioLongitudinalAlgorithm(Algorithm):
         station_help = translate("The stations' ids. Empty takes each location as a station.")
         return [
             *blocks.samples_block(),
+            blocks.nondetects(),
+            blocks.unit(),
             declare.field("TIME_FIELD", translate("Time"), time_help),
             declare.field("STATION_FIELD", translate("Station"), station_help, optional=True),
             blocks.time(),
@@ -74,8 +76,8 @@ class SpatioLongitudinalAlgorithm(Algorithm):
 
     def execute(self, job: Job) -> None:
         from ..core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal
-        from .shared.prediction import Prediction
-        from .shared.reading import read_samples
+        from .shared.reading.samples import read_samples
+        from .shared.writing.prediction import Prediction
 
         time_field, station_field = job.text("TIME_FIELD"), job.text("STATION_FIELD") or None
         layer = read_samples(job, labels=[name for name in (time_field, station_field) if name is not None])
@@ -115,7 +117,7 @@ class SpatioLongitudinalAlgorithm(Algorithm):
             _write_series(job, model, prediction, job.progress.part(0.55, 0.8))
         findings = []
         if job.wants("OUTPUT_REPORT"):
-            from ..core.reports.longitudinal import panel_findings
+            from ..core.reports.models.spatiolongitudinal import panel_findings
 
             findings = panel_findings(model)
         prediction.write(model, job.progress.part(0.8 if job.wants("OUTPUT_SERIES") else 0.55, 1), findings=findings)
@@ -175,8 +177,8 @@ def _own_outputs() -> list[Any]:
 
 
 def _write_stations(job: Job, model: FittedPanel, prediction: Prediction, progress: Progress) -> None:
-    from ..core.models.spatiolongitudinal.filling import filled_visits
-    from .shared.feature_writing import write_points
+    from ..core.decisions.network.filling import filled_visits
+    from .shared.writing.features import write_points
 
     panel, plane = model.panel, prediction.plane
     points = plane.unproject(panel.coordinates)
@@ -191,7 +193,7 @@ def _write_stations(job: Job, model: FittedPanel, prediction: Prediction, progre
 
 def _write_series(job: Job, model: FittedPanel, prediction: Prediction, progress: Progress) -> None:
     """The sampled times, and the time to map if it is another."""
-    from ..core.maps.quantities import Quantities
+    from ..core.decisions.maps.quantities import Quantities
 
     index = Path(str(job.output_path("OUTPUT_SERIES")))
     destination = Path(job.results["OUTPUT_SERIES"])

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..core.progress import Progress
-from ..core.samples.cleaning import samples_from_table
-from ..core.samples.sites import Samples
+from ..core.data.samples.cleaning import samples_from_table
+from ..core.data.samples.sites import Samples
+from ..core.ground.progress import Progress
 
 SAMPLES = Path(__file__).resolve().parents[1] / "samples"
 

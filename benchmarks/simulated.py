@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.ground.arrays import Array
 
 
 def smooth_field(count: int, seed: int = 0) -> dict[str, Array]:

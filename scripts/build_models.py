@@ -18,9 +18,9 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QPointF
 
 import sillmap
-from sillmap.algorithms.shared import blocks, variogram_block
-from sillmap.algorithms.shared import parameters as declare
-from sillmap.core.text import LANGUAGES, set_language, translate
+from sillmap.algorithms.shared.declaring import blocks, variogram_block
+from sillmap.algorithms.shared.declaring import parameters as declare
+from sillmap.core.ground.text import LANGUAGES, set_language, translate
 
 Source = QgsProcessingModelChildParameterSource
 FOLDER = Path(__file__).resolve().parents[1] / "models"

@@ -1,6 +1,6 @@
 import pytest
 
-from sillmap.core.text import set_language
+from sillmap.core.ground.text import set_language
 
 
 @pytest.fixture(autouse=True)

@@ -4,6 +4,7 @@ import ast
 import subprocess
 import sys
 import sysconfig
+from graphlib import TopologicalSorter
 from importlib.util import find_spec, resolve_name
 
 import pytest
@@ -20,8 +21,15 @@ ALLOWED = {
 }
 
 
+FLOORS = ["ground", "data", "engines", "models", "validation", "decisions", "reports"]
+
+
+def package_of(path):
+    return ".".join(["sillmap", *path.relative_to(ROOT).parts[:-1]])
+
+
 def imported(path):
-    package = ".".join(["sillmap", *path.relative_to(ROOT).parts[:-1]])
+    package = package_of(path)
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom) and node.level:
             yield resolve_name("." * node.level + (node.module or ""), package).split(".")[1]
@@ -47,6 +55,33 @@ def test_each_place_imports_only_what_it_may(place):
     strays = {(path.name, name) for path in paths for name in imported(path) if name not in ALLOWED[place]}
     assert {(file, name) for file, name in strays if not is_standard(name)} == set()
     assert not [path for path in paths if "sys.path" in path.read_text(encoding="utf-8")]
+
+
+def core_imports():
+    """Each import inside `core`, those in functions and for annotations too, as the two modules' parts."""
+    for path in (ROOT / "core").glob("*/**/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                target = resolve_name("." * node.level + (node.module or ""), package_of(path)).split(".")[2:]
+                for alias in node.names:
+                    yield path.relative_to(ROOT / "core").with_suffix("").parts, (*target, alias.name)
+
+
+def test_core_holds_only_its_floors():
+    assert {path.name for path in (ROOT / "core").iterdir()} - {"__init__.py", "__pycache__"} == set(FLOORS)
+
+
+def test_imports_run_down_the_floors():
+    upward = [pair for pair in core_imports() if FLOORS.index(pair[1][0]) > FLOORS.index(pair[0][0])]
+    assert upward == []
+
+
+def test_no_two_parts_of_a_floor_lie_on_a_circle():
+    needs = {}
+    for source, target in core_imports():
+        if source[:2] != target[:2]:
+            needs.setdefault(source[:2], set()).add(target[:2])
+    assert len(list(TopologicalSorter(needs).static_order())) > len(FLOORS)
 
 
 def test_loading_the_plugin_imports_nothing_heavy():

@@ -1,6 +1,6 @@
 from string import Formatter
 
-from sillmap.core.text import catalogue, set_language, translate
+from sillmap.core.ground.text import catalogue, set_language, translate
 from sillmap.scripts.translations import source_strings
 
 

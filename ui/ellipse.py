@@ -9,8 +9,8 @@ from qgis.PyQt.QtCore import QPointF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QPainter, QPen
 from qgis.PyQt.QtWidgets import QWidget
 
-from ..core.covariance.search import LEAST_RATIO
-from ..core.text import translate
+from ..core.engines.covariance.search import LEAST_RATIO
+from ..core.ground.text import translate
 from .variogram_plot import BLUE, INK, draw_handle
 
 SIDE, RADIUS = 104, 38

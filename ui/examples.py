@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from qgis.core import QgsApplication, QgsFillSymbol, QgsMarkerSymbol, QgsProject, QgsRasterLayer, QgsVectorLayer
 
-from ..core.text import language, translate
+from ..core.ground.text import language, translate
 
 ROOT = Path(__file__).resolve().parents[1]
 SYMBOLS = {

@@ -11,7 +11,7 @@ from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QAction, QMenu
 
 from ..algorithms.shared.base import ICON, missing_library
-from ..core.text import translate
+from ..core.ground.text import translate
 from . import examples
 from .dialogs import open_algorithm
 

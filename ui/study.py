@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 
 from qgis.core import QgsProcessingFeatureSource
 
-from ..algorithms.shared.blas_binding import restore_numpy_blas
-from ..algorithms.shared.feature_reading import read_features
-from ..algorithms.shared.reading import sample_layer
-from ..core.covariance.empirical import Lags, directional_variograms
-from ..core.covariance.fitting import VariogramFit, VariogramSettings, fit_variogram
-from ..core.covariance.skill import Judge
-from ..core.covariance.variogram import Variogram
-from ..core.progress import Progress
-from ..core.samples.tiling import spread_rows
-from ..core.text import format_share, translate
+from ..algorithms.shared.reading.features import read_features
+from ..algorithms.shared.reading.samples import sample_layer
+from ..core.data.samples.tiling import spread_rows
+from ..core.engines.covariance.empirical import Lags, directional_variograms
+from ..core.engines.covariance.fitting import VariogramFit, VariogramSettings, fit_variogram
+from ..core.engines.covariance.skill import Judge
+from ..core.engines.covariance.variogram import Variogram
+from ..core.ground.progress import Progress
+from ..core.ground.text import format_share, translate
 
 MOST_DIRECTIONAL = 6000
 
@@ -30,7 +29,6 @@ class Study(NamedTuple):
 def study_layer(
     layer: Any, field: str, transform: str, settings: VariogramSettings, context: Any, progress: Progress
 ) -> Study:
-    restore_numpy_blas()
     source = QgsProcessingFeatureSource(layer, context)
     samples = sample_layer(read_features(source, [field], progress), field, context, progress).samples
     fit = fit_variogram(samples, settings, transform=transform, progress=progress.part(0, 0.7))

@@ -7,8 +7,8 @@ from typing import Any
 
 from qgis.core import QgsApplication, QgsTask
 
-from ..core.errors import SillmapError
-from ..core.progress import Progress
+from ..core.ground.errors import SillmapError
+from ..core.ground.progress import Progress
 
 
 class _Task(QgsTask):

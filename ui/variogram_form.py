@@ -7,10 +7,10 @@ from dataclasses import asdict
 from qgis.PyQt.QtCore import pyqtSignal
 from qgis.PyQt.QtWidgets import QComboBox, QGridLayout, QLabel, QWidget
 
-from ..algorithms.shared import variogram_block
-from ..core.covariance.families import FAMILIES
-from ..core.covariance.variogram import Structure, Variogram
-from ..core.text import translate
+from ..algorithms.shared.declaring import variogram_block
+from ..core.engines.covariance.families import FAMILIES
+from ..core.engines.covariance.variogram import Structure, Variogram
+from ..core.ground.text import translate
 from .ellipse import Ellipse
 from .number_box import NumberBox
 

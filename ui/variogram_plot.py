@@ -10,10 +10,10 @@ from qgis.PyQt.QtCore import QPointF, QRectF, Qt, pyqtSignal
 from qgis.PyQt.QtGui import QColor, QPainter, QPen, QPolygonF
 from qgis.PyQt.QtWidgets import QSizePolicy, QWidget
 
-from ..core.covariance.empirical import Lags
-from ..core.covariance.variogram import Variogram
-from ..core.maps.grid import round_up
-from ..core.text import format_number, translate
+from ..core.decisions.maps.grid import round_up
+from ..core.engines.covariance.empirical import Lags
+from ..core.engines.covariance.variogram import Variogram
+from ..core.ground.text import format_number, translate
 
 BLUE, ORANGE, INK = "#1f5673", "#d9860a", "#1d2830"
 DIRECTION_COLOURS = (BLUE, "#3c9a6e", "#b0456f", "#6f5bb5")

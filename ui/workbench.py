@@ -29,12 +29,12 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..algorithms.shared import variogram_block
-from ..core.covariance.fitting import VariogramSettings
-from ..core.covariance.storage import SavedVariogram
-from ..core.errors import InputError
-from ..core.files import write_whole
-from ..core.text import translate
+from ..algorithms.shared.declaring import variogram_block
+from ..core.engines.covariance.fitting import VariogramSettings
+from ..core.engines.covariance.storage import SavedVariogram
+from ..core.ground.errors import InputError
+from ..core.ground.files import write_whole
+from ..core.ground.text import translate
 from .dialogs import open_algorithm
 from .study import Study, score_in_words, study_layer
 from .tasks import Worker

@@ -1,1 +1,1 @@
-"""What algorithms share. `base`, `parameters` and `blocks` load with QGIS, so they import nothing heavy."""
+"""What algorithms share: `declaring`, `reading` and `writing`, around one run's `Job`."""

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from qgis.core import QgsApplication, QgsProcessingAlgorithm, QgsProcessingException, QgsProcessingOutputDefinition
 from qgis.PyQt.QtGui import QIcon
 
-from ...core.errors import SillmapError
-from ...core.text import set_language, translate
+from ...core.ground.errors import SillmapError
+from ...core.ground.text import set_language, translate
 
 if TYPE_CHECKING:
     from .job import Job

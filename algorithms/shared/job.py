@@ -17,14 +17,13 @@ from qgis.core import (
 )
 from qgis.PyQt.QtCore import QUrl
 
-from ...core.cluster import use_cluster
-from ...core.errors import InputError
-from ...core.progress import Progress
-from ...core.text import translate
-from .blas_binding import restore_numpy_blas
-from .staging import Staging
-from .styles import Style, style_on_loading
+from ...core.ground.cluster import use_cluster
+from ...core.ground.errors import InputError
+from ...core.ground.progress import Progress
+from ...core.ground.text import translate
 from .versions import plain_value
+from .writing.staging import Staging
+from .writing.styles import Style, style_on_loading
 
 Option = TypeVar("Option")
 _PROVIDER_PREFIX = re.compile(r"\w{2,}:")  # memory:, ogr:, postgres: and the like, but not a drive letter
@@ -61,13 +60,6 @@ class Job(ExitStack):
 
     def __enter__(self) -> Job:
         """Claim every output now, so that a bad destination is refused before any work."""
-        if not restore_numpy_blas():
-            self.progress.warn(
-                translate(
-                    "This QGIS makes numpy use a slow matrix library. For several times the speed, start it with "
-                    "LD_PRELOAD=libblas.so.3."
-                )
-            )
         try:
             for definition in self.algorithm.destinationParameterDefinitions():
                 if self.wants(definition.name()) and self._is_file(definition):

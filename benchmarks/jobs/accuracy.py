@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...core import Kriging, Progress, Samples, cross_validate, estimate_anisotropy
-from ...core.covariance.anisotropy import Anisotropy
-from ...core.covariance.variogram import correction_matrix
-from ...core.parallel import map_tasks
+from ...core.engines.covariance.anisotropy import Anisotropy
+from ...core.engines.covariance.variogram import correction_matrix
+from ...core.ground.parallel import map_tasks
 from .. import real_data
 from ..harness import Bench, Figure
 

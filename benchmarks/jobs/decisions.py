@@ -9,13 +9,13 @@ import numpy as np
 from shapely.geometry import box
 
 from ...core import Kriging, Progress, Samples, Structure, Variogram
-from ...core.design.knowledge import kriging_variance
-from ...core.design.optimal import Optimiser
-from ...core.design.planner import DRAWN, Planner
-from ...core.design.probability import Site
-from ...core.design.region import Region
-from ...core.design.variance import Landscape
-from ...core.risk.choice import choose_model
+from ...core.decisions.design.knowledge import kriging_variance
+from ...core.decisions.design.optimal import Optimiser
+from ...core.decisions.design.planner import DRAWN, Planner
+from ...core.decisions.design.probability import Site
+from ...core.decisions.design.region import Region
+from ...core.decisions.design.variance import Landscape
+from ...core.decisions.risk.choice import choose_model
 from ...core.validation.scores import Limit, validate_on_targets
 from .. import real_data
 from ..harness import Bench, Figure, speed

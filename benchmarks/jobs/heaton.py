@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...core.distributions.gaussian import Gaussian
+from ...core.data.distributions.gaussian import Gaussian
 from ..harness import Bench, Figure, speed
 
 

@@ -12,11 +12,11 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from ...core.blas import single_threaded_blas
+from ...core.data.samples.cleaning import samples_from_table
+from ...core.data.samples.predictors import Predictors
+from ...core.data.samples.sites import Samples
+from ...core.ground.blas import single_threaded_blas
 from ...core.models.spatiolongitudinal import FieldSettings, FittedPanel, SpatioLongitudinal
-from ...core.samples.cleaning import samples_from_table
-from ...core.samples.predictors import Predictors
-from ...core.samples.sites import Samples
 from ...tests.support.panels import TRUTH, simulated_panel
 from ..harness import Bench, Figure, speed
 

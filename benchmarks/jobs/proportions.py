@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ...core.data.samples.cleaning import samples_from_table
+from ...core.data.samples.predictors import Predictors
+from ...core.data.samples.sites import Samples
+from ...core.ground.parallel import map_tasks
+from ...core.ground.progress import Progress
 from ...core.models.base import Model
 from ...core.models.betanngp import BetaNNGP
 from ...core.models.betanngp.simulation import TRUTH, beta_draws, simulate
 from ...core.models.kriging import Kriging
 from ...core.models.storage import load_model
-from ...core.parallel import map_tasks
-from ...core.progress import Progress
-from ...core.samples.cleaning import samples_from_table
-from ...core.samples.predictors import Predictors
-from ...core.samples.sites import Samples
 from ..harness import PEERS, Bench, Figure, speed
 from ..simulated import smooth_field
 

@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...core.maps.quantities import Quantities
+from ...core.data.samples.cleaning import samples_from_table
+from ...core.data.samples.predictors import Predictors
+from ...core.data.samples.sites import Samples, Targets
+from ...core.decisions.maps.quantities import Quantities
+from ...core.decisions.study.treatments import theoretical_errors
+from ...core.ground.progress import Progress
 from ...core.models.regression import FittedRegression, Regression
-from ...core.progress import Progress
-from ...core.samples.cleaning import samples_from_table
-from ...core.samples.predictors import Predictors
-from ...core.samples.sites import Samples, Targets
-from ...core.simulation.treatments import theoretical_errors
 from ...core.validation.scores import cross_validate
 from ..harness import Bench, Figure, speed
 

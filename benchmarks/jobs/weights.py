@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...core.progress import Progress
-from ...core.samples.sites import Samples
-from ...core.weights.autoregressive import KINDS, fit_autoregression
-from ...core.weights.local import local_moran
-from ...core.weights.neighbours import Neighbourhood
+from ...core.data.samples.sites import Samples
+from ...core.engines.weights.autoregressive import KINDS, fit_autoregression
+from ...core.engines.weights.local import local_moran
+from ...core.engines.weights.neighbours import Neighbourhood
+from ...core.ground.progress import Progress
 from ..harness import Bench, Figure, speed
 from ..simulated import smooth_field
 

@@ -3,33 +3,19 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
-import numpy as np
-from scipy.special import ndtri
-
-from ..arrays import Array
-from ..distributions.base import Distribution
-from ..errors import InputError
-from ..files import State
-from ..progress import Progress
-from ..reports.page import Section
-from ..samples.locations import find_locations
-from ..samples.predictors import Terms
-from ..samples.sites import Samples, Targets
-from ..text import translate
-
-
-class Parameter(NamedTuple):
-    """A row of the parameter table, in the data's units; NaN where a figure does not apply."""
-
-    name: str
-    estimate: float
-    sd: float = np.nan
-    lower: float = np.nan
-    upper: float = np.nan
+from ..data.distributions.base import Distribution
+from ..data.samples.locations import find_locations
+from ..data.samples.sites import Samples, Targets
+from ..engines.estimates import Parameter
+from ..ground.arrays import Array
+from ..ground.errors import InputError
+from ..ground.files import State
+from ..ground.progress import Progress
+from ..ground.text import translate
 
 
 @dataclass(frozen=True)
@@ -74,10 +60,6 @@ class FittedModel(ABC):
     @abstractmethod
     def title(self) -> str:
         """A translated phrase such as "Ordinary kriging of the logarithm"."""
-
-    @abstractmethod
-    def sections(self, progress: Progress) -> list[Section]:
-        """The model's own part of the report."""
 
     @abstractmethod
     def state(self) -> State:
@@ -133,20 +115,3 @@ class FittedModel(ABC):
     def hold_out(self, folds: Array, progress: Progress) -> Distribution | None:
         """Each sample's distribution without its fold, where a closed form spares the refits."""
         return None
-
-
-def coefficient_parameters(
-    terms: Terms, coefficients: Array, covariance: Array, level: float, prefix: str = ""
-) -> list[Parameter]:
-    """Rows for the coefficients of `terms.matrix`, in the data's units, with normal intervals."""
-    convert = terms.to_data_units()
-    deviations = np.sqrt(np.maximum(np.diag(convert @ covariance @ convert.T), 0))
-    return normal_parameters([prefix + name for name in terms.names], convert @ coefficients, deviations, level)
-
-
-def normal_parameters(names: Sequence[str], estimates: Array, deviations: Array, level: float) -> list[Parameter]:
-    reach = float(ndtri((1 + level) / 2))
-    return [
-        Parameter(name, estimate, sd, estimate - reach * sd, estimate + reach * sd)
-        for name, estimate, sd in zip(names, estimates.tolist(), deviations.tolist())
-    ]

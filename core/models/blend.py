@@ -8,16 +8,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..distributions.base import Distribution
-from ..distributions.mixture import Mixture
-from ..files import State
-from ..progress import Progress
-from ..reports.page import Section
-from ..samples.sites import Samples, Targets
-from ..text import format_share, translate
-from ..validation.folds import held_out_distribution
-from .base import FittedModel, Parameter
+from ..data.distributions.base import Distribution
+from ..data.distributions.mixture import Mixture
+from ..data.samples.sites import Samples, Targets
+from ..engines.estimates import Parameter
+from ..ground.arrays import Array
+from ..ground.files import State
+from ..ground.progress import Progress
+from ..ground.text import format_share, translate
+from .base import FittedModel
+from .holding_out import held_out_distribution
 from .storage import model_from_state, model_state
 
 
@@ -71,16 +71,6 @@ class Blend(FittedModel):
     def title(self) -> str:
         parts = [f"{member.title()} ({format_share(weight)})" for member, weight in zip(self.members, self.weights)]
         return translate("A blend of: {parts}", parts="; ".join(parts))
-
-    def sections(self, progress: Progress) -> list[Section]:
-        return [
-            Section(
-                translate("Model {number}: {section}", number=number, section=section.title),
-                [member.title(), *section.blocks],
-            )
-            for number, member in enumerate(self.members, 1)
-            for section in member.sections(progress)[:1]
-        ]
 
     def state(self) -> State:
         return {"members": [model_state(member) for member in self.members], "weights": list(self.weights)}

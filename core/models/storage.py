@@ -5,16 +5,16 @@ from __future__ import annotations
 from importlib import import_module
 from pathlib import Path
 
-from ..errors import FileFormatError
-from ..files import State, dump_document, load_document, write_whole
-from ..samples.sites import Samples
-from ..text import translate
+from ..data.samples.sites import Samples
+from ..ground.errors import FileFormatError
+from ..ground.files import State, dump_document, load_document, write_whole
+from ..ground.text import translate
 from .base import FittedModel
 
 FORMAT = "sillmap-model"
-VERSION = 1
+VERSION = 2
 # Each is a module here with `from_state(state, samples)`.
-KINDS = ("kriging", "spatiolongitudinal", "betanngp", "regression", "blend")
+KINDS = ("kriging", "spatiolongitudinal", "betanngp", "regression", "blend", "forest", "cokriging")
 
 
 def model_text(model: FittedModel) -> str:

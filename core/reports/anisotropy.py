@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..covariance.anisotropy import Anisotropy
-from ..covariance.empirical import default_cutoff
-from ..covariance.fitting import describe
-from ..progress import Progress
-from ..text import translate
+from ..engines.covariance.anisotropy import Anisotropy
+from ..engines.covariance.empirical import default_cutoff
+from ..engines.covariance.fitting import describe
+from ..ground.progress import Progress
+from ..ground.text import translate
 from .page import Section, render_page
 from .variograms import directions_picture
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from scipy.special import ndtr
 
-from ..progress import Progress
-from ..text import translate
-from ..weights.autoregressive import KINDS, Autoregression, fit_autoregression
+from ..engines.weights.autoregressive import KINDS, Autoregression, fit_autoregression
+from ..ground.progress import Progress
+from ..ground.text import translate
 from .figures import draw_normal_quantiles, draw_observed_against_predicted, new_figure, picture
 from .moran import SIGNIFICANCE, describe_neighbours
 from .page import Block, Caution, Section, Table, render_page

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..progress import Progress
-from ..text import format_share, translate
+from ..ground.progress import Progress
+from ..ground.text import format_share, translate
 from ..validation.comparison import Contestant
 from ..validation.scores import Limit
 from .figures import BLUE, ORANGE, literal, new_figure, picture

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
-from ..design.planner import Planner
-from ..progress import Progress
-from ..text import translate
+from ..decisions.design.planner import Planner
+from ..ground.arrays import Array
+from ..ground.progress import Progress
+from ..ground.text import translate
 from .figures import BLUE, GREY, ORANGE, marker_rows, new_figure, picture
 from .page import Block, Picture, Section, render_page
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, rows_by_value
-from ..exploration import Exploration, advise
-from ..exploration.description import Relation
-from ..progress import Progress
-from ..samples.sites import is_text
-from ..text import format_number, translate
+from ..data.samples.sites import is_text
+from ..decisions.exploration import Exploration, advise
+from ..decisions.exploration.description import Relation
+from ..ground.arrays import Array, rows_by_value
+from ..ground.progress import Progress
+from ..ground.text import format_number, translate
 from .figures import BLUE, ORANGE, draw_normal_quantiles, draw_scatter, literal, new_figure, picture
 from .page import Block, Picture, Section, Table, render_page
 from .sites import draw_sites

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter, NullFormatter
 from scipy.special import ndtri
 
-from ..arrays import Array
-from ..text import translate
+from ..ground.arrays import Array
+from ..ground.text import translate
 from .page import Picture
 
 BLUE, ORANGE, GREY = "#1f5673", "#d9860a", "#7b8a94"

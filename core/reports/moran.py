@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from ..progress import Progress
-from ..text import format_share, translate
-from ..weights.analysis import Autocorrelation
-from ..weights.local import LocalMoran, local_classes
-from ..weights.moran import permutation_p_value
-from ..weights.neighbours import Neighbours
+from ..engines.weights.analysis import Autocorrelation
+from ..engines.weights.local import LocalMoran, local_classes
+from ..engines.weights.moran import permutation_p_value
+from ..engines.weights.neighbours import Neighbours
+from ..ground.progress import Progress
+from ..ground.text import format_share, translate
 from .figures import BLUE, GREY, ORANGE, draw_scatter, new_figure, picture
 from .page import Block, Picture, Section, Table, render_page
 

@@ -8,8 +8,8 @@ from html import escape
 from numbers import Integral, Real
 from typing import Union
 
-from ..progress import Note
-from ..text import format_number, language, translate
+from ..ground.progress import Note
+from ..ground.text import format_number, language, translate
 
 
 @dataclass(frozen=True)

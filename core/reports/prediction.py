@@ -8,14 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.colors import LinearSegmentedColormap
 
-from ..arrays import Array
-from ..maps.legends import legend
-from ..maps.summary import LIKELY, MapSummary
+from ..decisions.maps.legends import legend
+from ..decisions.maps.summary import LIKELY, MapSummary
+from ..ground.arrays import Array
+from ..ground.progress import Progress
+from ..ground.text import format_number, format_share, translate
 from ..models.base import FittedModel
-from ..progress import Progress
-from ..text import format_number, format_share, translate
 from ..validation.scores import Limit, Validation
 from .figures import literal, new_figure, picture
+from .models import model_sections
 from .page import Block, Picture, Section, Table, render_page
 from .validation import validation_findings, validation_section
 
@@ -53,7 +54,7 @@ def prediction_report(
     headers = [translate("Parameter"), translate("Estimate"), translate("SD"), translate("Lower"), translate("Upper")]
     caption = translate("Bounds are {level} intervals.", level=format_share(outcome.level))
     parameters = Section(translate("Parameters"), [Table(headers, model.parameters(outcome.level), caption)])
-    body += [*sections, *model.sections(progress), parameters]
+    body += [*sections, *model_sections(model, progress), parameters]
     return render_page(_title(outcome), opening, body, progress.notes)
 
 

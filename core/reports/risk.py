@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..risk.choice import Choice
-from ..risk.reach import Reach
-from ..risk.stacking import score
-from ..risk.trust import judge_trust
-from ..text import format_share, translate
+from ..decisions.risk.choice import Choice
+from ..decisions.risk.reach import Reach
+from ..decisions.risk.stacking import score
+from ..ground.text import format_share, translate
 from ..validation.scores import Limit
+from ..validation.trust import judge_trust
 from .figures import BLUE, GREY, ORANGE, literal, marker_rows, new_figure, picture
 from .page import Section, Table
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..design.sample_size import FieldSize, effective_size
-from ..progress import Progress
-from ..text import translate
-from ..weights.styles import STYLES
+from ..decisions.design.sample_size import FieldSize, effective_size
+from ..engines.weights.styles import STYLES
+from ..ground.progress import Progress
+from ..ground.text import translate
 from .figures import GREY, SERIES, literal, new_figure, picture
 from .page import Picture, Section, Table, render_page
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..ground.arrays import Array
 from .figures import literal, marker_rows
 
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..risk.trust import CLASS_EDGES
-from ..text import format_share, translate
+from ..ground.arrays import Array
+from ..ground.text import format_share, translate
 from ..validation.scores import Limit, Validation
+from ..validation.trust import CLASS_EDGES
 from .figures import BLUE, ORANGE, draw_observed_against_predicted, draw_scatter, new_figure, picture
 from .page import Section, Table
 

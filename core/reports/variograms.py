@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..covariance.candidates import METHODS
-from ..covariance.empirical import Lags, directional_variograms, variogram_map
-from ..covariance.fitting import VariogramFit, describe
-from ..covariance.variogram import Variogram
-from ..progress import Progress
-from ..samples.tiling import spread_rows
-from ..text import translate
+from ..data.samples.tiling import spread_rows
+from ..engines.covariance.candidates import METHODS
+from ..engines.covariance.empirical import Lags, directional_variograms, variogram_map
+from ..engines.covariance.fitting import VariogramFit, describe
+from ..engines.covariance.variogram import Variogram
+from ..ground.arrays import Array
+from ..ground.progress import Progress
+from ..ground.text import translate
 from .figures import BLUE, ORANGE, SERIES, literal, new_figure, picture
 from .page import Block, Picture, Section, Table, render_page
 

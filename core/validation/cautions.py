@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Array
+from ..data.samples.locations import lie_far
+from ..ground.arrays import Array
+from ..ground.progress import Progress
+from ..ground.text import format_share, translate
 from ..models.base import FittedModel
-from ..progress import Progress
-from ..risk.trust import misjudged_classes
-from ..samples.locations import lie_far
-from ..text import format_share, translate
 from .scores import Limit, Validation
+from .trust import misjudged_classes
 
 _MOST_RANGES_OUTSIDE = 5
 
@@ -38,7 +38,7 @@ def caution_on_scores(model: FittedModel, validation: Validation, limit: Limit |
         return
     faults = misjudged_classes(validation, limit, len(model.samples) / len(np.unique(model.fold_units())))
     # The risk map's verdict has already named them.
-    if faults and not any(faults[0] in note.message for note in progress.notes):
+    if faults and not progress.has_noted("verdict"):
         progress.warn(
             translate(
                 "The probabilities are off: in cross-validation, {faults}. Try another model.", faults="; ".join(faults)

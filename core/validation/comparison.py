@@ -10,16 +10,16 @@ import pandas as pd
 from scipy.spatial import cKDTree
 from scipy.stats import t as student
 
-from ..arrays import Array
-from ..errors import InputError
+from ..data.samples.locations import diagonal, find_locations
+from ..data.samples.sites import Samples
+from ..data.samples.tiling import compact_groups
+from ..engines.weights.moran import moran_at
+from ..ground.arrays import Array
+from ..ground.errors import InputError
+from ..ground.progress import Progress
+from ..ground.text import translate
 from ..models.base import FittedModel
-from ..progress import Progress
-from ..samples.locations import diagonal, find_locations
-from ..samples.sites import Samples
-from ..samples.tiling import compact_groups
-from ..text import translate
-from ..weights.moran import moran_at
-from .folds import random_folds
+from ..models.holding_out import random_folds
 from .matched_folds import matched_folds
 from .scores import Limit, Validation, validate_on_folds
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..arrays import Array, rows_by_value
-from ..progress import Progress
-from ..samples.locations import find_locations
-from ..samples.tiling import farthest_first, spread_rows
-from .folds import LEAVE_ONE_OUT, random_folds
+from ..data.samples.locations import find_locations
+from ..data.samples.tiling import farthest_first, spread_rows
+from ..ground.arrays import Array, rows_by_value
+from ..ground.progress import Progress
+from ..models.holding_out import LEAVE_ONE_OUT, random_folds
 
 _QUANTILES = np.linspace(0.025, 0.975, 39)
 _MOST_AREAS = 2000

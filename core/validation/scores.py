@@ -7,15 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..distributions.base import Distribution
-from ..distributions.stacked import Stacked
+from ..data.distributions.base import Distribution
+from ..data.distributions.stacked import Stacked
+from ..data.samples.sites import Targets
+from ..data.samples.tiling import compact_groups
+from ..ground.arrays import Array
+from ..ground.parallel import map_tasks
+from ..ground.progress import Progress
 from ..models.base import FittedModel
-from ..parallel import map_tasks
-from ..progress import Progress
-from ..samples.sites import Targets
-from ..samples.tiling import compact_groups
-from .folds import MOST_SCORED, NEVER, held_out_distribution, random_folds, spot_check
+from ..models.holding_out import NEVER, held_out_distribution, random_folds
+from .folds import MOST_SCORED, spot_check
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from qgis.core import (
+    QgsApplication,
     QgsProcessingException,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
@@ -44,6 +45,11 @@ def attempt(algorithm, layer, field="z", **more):
     return run(algorithm, **{"INPUT": layer, **fields, **settings, **more})
 
 
+def halving(algorithm):
+    definition = QgsApplication.processingRegistry().algorithmById(f"sillmap:{algorithm}")
+    return {"NONDETECTS": 1} if definition.parameterDefinition("NONDETECTS") else {}
+
+
 def figure(algorithm, outcome):
     return outcome[ALGORITHMS[algorithm][1]]
 
@@ -72,7 +78,7 @@ def test_numbers_held_as_text_and_values_below_detection(algorithm, clean):
         *(f" {value:.4f} ".replace(".", ",") for value in VALUES[1:]),
         "n/a",
     ]
-    outcome = attempt(algorithm, samples(np.vstack([POINTS, (1, 2)]), texts))
+    outcome = attempt(algorithm, samples(np.vstack([POINTS, (1, 2)]), texts), **halving(algorithm))
     assert figure(algorithm, outcome) == clean
     assert "half the limit: 1" in outcome.log
 
@@ -80,7 +86,12 @@ def test_numbers_held_as_text_and_values_below_detection(algorithm, clean):
 @pytest.mark.parametrize("name", ["z_below_lod", "z_below_lo"])
 def test_a_below_detection_flag_halves_the_limit(algorithm, clean, name):
     flags = (np.arange(COUNT) < 3).astype(int)
-    assert figure(algorithm, attempt(algorithm, samples(values=VALUES * (1 + flags), **{name: flags}))) == clean
+    assert (
+        figure(
+            algorithm, attempt(algorithm, samples(values=VALUES * (1 + flags), **{name: flags}), **halving(algorithm))
+        )
+        == clean
+    )
 
 
 def test_censored_values_that_are_left_out_bring_a_warning(algorithm):

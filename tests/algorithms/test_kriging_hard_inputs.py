@@ -154,7 +154,7 @@ def test_impossible_requests_name_their_cause(settings, cause):
         (lambda text: text[:500], "damaged"),
         (lambda text: text.replace('"values": [1022.0, ', '"values": ['), "damaged"),
         (lambda text: text.replace('"kept": [0]', '"kept": [5]'), "damaged"),
-        (lambda text: text.replace('"version": 1', '"version": 99'), "newer Sillmap"),
+        (lambda text: text.replace('"version": ', '"version": 9'), "newer Sillmap"),
         (lambda text: text.replace('"kind": "kriging"', '"kind": "os"'), "does not know"),
         (lambda text: text.replace("sillmap-model", "sillmap-variogram"), "Its kind is 'sillmap-variogram'"),
         (lambda text: json.dumps([1, 2]), "not a Sillmap file"),

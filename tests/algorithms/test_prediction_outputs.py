@@ -67,7 +67,7 @@ def test_a_saved_model_alone_gives_the_same_maps_and_scores(tmp_path):
         np.testing.assert_array_equal(first.raster(output)[0], second.raster(output)[0])
     assert second["CV_CRPS"] == pytest.approx(first["CV_CRPS"])
     assert second.layer("OUTPUT").crs().authid() == "EPSG:28992"
-    assert json.loads(first.text("OUTPUT_MODEL")).items() >= {"format": "sillmap-model", "version": 1}.items()
+    assert json.loads(first.text("OUTPUT_MODEL")).items() >= {"format": "sillmap-model", "version": 2}.items()
 
 
 def test_a_variogram_file_carries_its_transform_and_anisotropy(tmp_path):

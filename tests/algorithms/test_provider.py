@@ -6,7 +6,7 @@ import pytest
 from qgis.core import QgsApplication, QgsProcessingParameterDefinition
 
 from sillmap import core
-from sillmap.core.text import set_language
+from sillmap.core.ground.text import set_language
 from sillmap.tests.support.data import MEUSE, ROOT
 from sillmap.tests.support.layers import TEMPORARY, run
 

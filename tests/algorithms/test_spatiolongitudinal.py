@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from qgis.core import QgsProcessingException
 
-from sillmap.core.text import set_language
+from sillmap.core.ground.text import set_language
 from sillmap.tests.support.data import SAMPLES, reference
 from sillmap.tests.support.layers import TEMPORARY, Run, point_layer, run
 from sillmap.tests.support.panels import simulated_panel

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from sillmap.core.errors import InputError
-from sillmap.core.progress import Progress
-from sillmap.core.samples.sites import Samples
-from sillmap.core.weights import autoregressive
-from sillmap.core.weights.autoregressive import KINDS, fit_autoregression
-from sillmap.core.weights.neighbours import Neighbourhood
+from sillmap.core.data.samples.sites import Samples
+from sillmap.core.engines.weights import autoregressive
+from sillmap.core.engines.weights.autoregressive import KINDS, fit_autoregression
+from sillmap.core.engines.weights.neighbours import Neighbourhood
+from sillmap.core.ground.errors import InputError
+from sillmap.core.ground.progress import Progress
 from sillmap.tests.support.data import meuse, reference
 
 COVARIATES = ["dist", "elev", "ffreq"]

@@ -17,7 +17,7 @@ from sillmap.core import (
     cross_validate,
     use_cluster,
 )
-from sillmap.core.maps.quantities import Quantities
+from sillmap.core.decisions.maps.quantities import Quantities
 from sillmap.tests.support.cluster import local_cluster
 from sillmap.tests.support.data import gaussian_field
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sillmap.core.errors import InputError
-from sillmap.core.samples.dates import read_dates
+from sillmap.core.data.samples.dates import read_dates
+from sillmap.core.ground.errors import InputError
 
 
 def spelled(cells, **options):

@@ -5,11 +5,11 @@ from scipy.spatial import cKDTree
 from shapely.geometry import box
 
 from sillmap.core import Kriging, Progress, Samples, Structure, Targets, Variogram
-from sillmap.core.design.knowledge import kriging_variance
-from sillmap.core.design.planner import DRAWN, Planner
-from sillmap.core.design.probability import Site
-from sillmap.core.design.region import Region
-from sillmap.core.design.variance import Landscape, Placement
+from sillmap.core.decisions.design.knowledge import kriging_variance
+from sillmap.core.decisions.design.planner import DRAWN, Planner
+from sillmap.core.decisions.design.probability import Site
+from sillmap.core.decisions.design.region import Region
+from sillmap.core.decisions.design.variance import Landscape, Placement
 from sillmap.tests.support.data import gaussian_field
 
 VARIOGRAM = Variogram(0.05, (Structure("exponential", 1, 25),))

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sillmap.core.exploration import advise, explore
-from sillmap.core.progress import Progress
-from sillmap.core.samples.sites import Samples
+from sillmap.core.data.samples.sites import Samples
+from sillmap.core.decisions.exploration import advise, explore
+from sillmap.core.ground.progress import Progress
 
 GENERATOR = np.random.default_rng(0)
 POINTS, NOISE, A = GENERATOR.random((300, 2)), GENERATOR.normal(size=300), GENERATOR.uniform(-1, 1, 300)

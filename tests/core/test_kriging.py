@@ -17,8 +17,8 @@ from sillmap.core import (
     samples_from_table,
     save_model,
 )
+from sillmap.core.models.holding_out import held_out_distribution
 from sillmap.core.models.kriging.patches import PatchSolver
-from sillmap.core.validation.folds import held_out_distribution
 from sillmap.tests.support.data import gaussian_field, meuse, reference
 
 TRUTH = Variogram(0.1, (Structure("exponential", 1, 15),))

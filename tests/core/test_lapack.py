@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sillmap.core.lapack import whiten_rows, whitener
+from sillmap.core.ground.lapack import product, whiten_rows, whitener
 
 
 @pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, lambda item: item.repeat(2, 1)[:, ::2]])
@@ -28,3 +28,20 @@ def test_unfit_matrices_are_refused():
         whitener(np.ones((3, 2)))
     with pytest.raises(ValueError, match="shapes"):
         whiten_rows(np.ones((3, 2)), np.eye(3))
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32, np.int64])
+def test_product_equals_numpys_for_any_layout(kind):
+    random = np.random.default_rng(0)
+    large = (10 * random.normal(size=(3, 120, 120))).astype(kind)
+    layouts = [large[0, :60, :60], large[1, :60, :60].T, large[2, ::2, ::2], large[0, 59::-1, :60], large[:, 5:65, :60]]
+    layouts += [np.broadcast_to(large[0, 0, :60], (60, 60)), np.ascontiguousarray(large[1, :60, :60])]
+    for first in layouts:
+        for second in layouts:
+            found = product(first[..., :45, :], second[..., :31])
+            np.testing.assert_allclose(
+                found, first[..., :45, :] @ second[..., :31], atol=0.01 if kind is np.float32 else 1e-9
+            )
+    tall = random.normal(size=(30_000, 1))
+    np.testing.assert_allclose(product(tall.T, tall), tall.T @ tall)
+    np.testing.assert_allclose(product(tall, tall[:2].T), tall @ tall[:2].T)

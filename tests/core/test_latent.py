@@ -8,20 +8,20 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from sillmap.core.errors import InputError
-from sillmap.core.latent.approximation import approximate, stand_ins_at_mode
-from sillmap.core.latent.band import Band
-from sillmap.core.latent.diagnostics import diagnose
-from sillmap.core.latent.field import NeighbourField, require_size
-from sillmap.core.latent.laplace import fit_laplace
-from sillmap.core.latent.likelihood import Likelihood
-from sillmap.core.latent.mcmc import Sampling, fit_mcmc
-from sillmap.core.latent.model import Hyperparameters, LatentModel
-from sillmap.core.latent.neighbours import nearest_predecessors
-from sillmap.core.latent.sampler import Guide
-from sillmap.core.latent.search import survey_posterior
+from sillmap.core.engines.latent.approximation import approximate, stand_ins_at_mode
+from sillmap.core.engines.latent.band import Band
+from sillmap.core.engines.latent.diagnostics import diagnose
+from sillmap.core.engines.latent.field import NeighbourField, require_size
+from sillmap.core.engines.latent.laplace import fit_laplace
+from sillmap.core.engines.latent.likelihood import Likelihood
+from sillmap.core.engines.latent.mcmc import Sampling, fit_mcmc
+from sillmap.core.engines.latent.model import Hyperparameters, LatentModel
+from sillmap.core.engines.latent.neighbours import nearest_predecessors
+from sillmap.core.engines.latent.sampler import Guide
+from sillmap.core.engines.latent.search import survey_posterior
+from sillmap.core.ground.errors import InputError
+from sillmap.core.ground.progress import Progress
 from sillmap.core.models.betanngp.likelihoods import Bernoulli, Beta
-from sillmap.core.progress import Progress
 from sillmap.tests.support.data import gaussian_field, reference
 
 

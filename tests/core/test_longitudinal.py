@@ -9,18 +9,18 @@ import pandas as pd
 import pytest
 from scipy.spatial.distance import cdist
 
-from sillmap.core.covariance.fitting import VariogramSettings
-from sillmap.core.errors import FileFormatError
+from sillmap.core.data.samples.cleaning import read_labels, samples_from_table
+from sillmap.core.data.samples.predictors import Predictors
+from sillmap.core.data.samples.sites import Targets
+from sillmap.core.engines.covariance.fitting import VariogramSettings
+from sillmap.core.ground.errors import FileFormatError
+from sillmap.core.ground.progress import Progress
 from sillmap.core.models.kriging import Kriging
 from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal
 from sillmap.core.models.spatiolongitudinal.evidence import multivariate_shapiro
 from sillmap.core.models.spatiolongitudinal.joint_fit import JointSearch
 from sillmap.core.models.spatiolongitudinal.within import WITHIN
 from sillmap.core.models.storage import load_model, model_text
-from sillmap.core.progress import Progress
-from sillmap.core.samples.cleaning import read_labels, samples_from_table
-from sillmap.core.samples.predictors import Predictors
-from sillmap.core.samples.sites import Targets
 from sillmap.tests.support.data import ROOT, reference
 from sillmap.tests.support.panels import TRUTH, dense_fit, dense_prediction, joint_covariance, simulated_panel
 

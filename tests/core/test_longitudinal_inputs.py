@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sillmap.core.covariance import scoring
-from sillmap.core.errors import Cancelled, InputError
+from sillmap.core.data.samples.cleaning import samples_from_table
+from sillmap.core.data.samples.sites import Targets
+from sillmap.core.engines.covariance import scoring
+from sillmap.core.ground.errors import Cancelled, InputError
+from sillmap.core.ground.progress import Progress
 from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal
 from sillmap.core.models.spatiolongitudinal.clock import Clock
-from sillmap.core.progress import Progress
-from sillmap.core.samples.cleaning import samples_from_table
-from sillmap.core.samples.sites import Targets
 from sillmap.core.validation.scores import cross_validate
 from sillmap.tests.support.panels import simulated_panel
 

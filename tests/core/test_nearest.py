@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 
-from sillmap.core.samples.nearest import nearest_rows
+from sillmap.core.data.samples.nearest import nearest_rows
 
 
 def lattice(side, step, start=0.0):

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from sillmap.core.distributions.gaussian import Gaussian
-from sillmap.core.latent.marginal import Marginal
-from sillmap.core.latent.mcmc import Sampling
+from sillmap.core.data.distributions.gaussian import Gaussian
+from sillmap.core.data.samples.cleaning import samples_from_table
+from sillmap.core.engines.latent.marginal import Marginal
+from sillmap.core.engines.latent.mcmc import Sampling
+from sillmap.core.ground.progress import Progress
 from sillmap.core.models.betanngp import BetaNNGP
 from sillmap.core.models.betanngp.distribution import InflatedBeta
 from sillmap.core.models.betanngp.logit_normal import BetaTable
 from sillmap.core.models.betanngp.simulation import TRUTH, simulate
 from sillmap.core.models.storage import load_model, save_model
-from sillmap.core.progress import Progress
-from sillmap.core.samples.cleaning import samples_from_table
 from sillmap.core.validation.scores import cross_validate
 from sillmap.tests.support.data import ROOT, reference
 from sillmap.tests.support.proportions import PUBLISHED, bundled, patchy_cover

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sillmap.core.errors import FileFormatError, FitError, InputError
-from sillmap.core.latent import search
-from sillmap.core.latent.mcmc import Sampling
+from sillmap.core.data.samples.predictors import Predictors
+from sillmap.core.data.samples.sites import Targets
+from sillmap.core.engines.latent import search
+from sillmap.core.engines.latent.mcmc import Sampling
+from sillmap.core.ground.errors import FileFormatError, FitError, InputError
+from sillmap.core.ground.progress import Progress
 from sillmap.core.models.betanngp import BetaNNGP
 from sillmap.core.models.storage import load_model, model_text
-from sillmap.core.progress import Progress
-from sillmap.core.samples.predictors import Predictors
-from sillmap.core.samples.sites import Targets
 from sillmap.core.validation.scores import cross_validate
 from sillmap.tests.support.proportions import patchy_cover
 

@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sillmap.core.errors import FileFormatError, InputError
+from sillmap.core.data.samples.predictors import Predictors
+from sillmap.core.data.samples.sites import Samples, Targets
+from sillmap.core.ground.errors import FileFormatError, InputError
+from sillmap.core.ground.progress import Progress
 from sillmap.core.models.regression import Regression, penalised, structure
 from sillmap.core.models.storage import load_model, model_text, save_model
-from sillmap.core.progress import Progress
-from sillmap.core.samples.predictors import Predictors
-from sillmap.core.samples.sites import Samples, Targets
+from sillmap.core.reports.models import model_sections
 from sillmap.core.validation.scores import cross_validate
 from sillmap.tests.support.data import ROOT, gaussian_field
 
@@ -223,7 +224,7 @@ def test_no_convergence_is_said_even_from_a_saved_file(monkeypatch, tmp_path):
         fit, log = notes(Regression(A, "gamma"), simulate(1))
     assert "did not converge" in log
     (tmp_path / "model.json").write_text(model_text(fit))
-    assert "did not converge" in load_model(tmp_path / "model.json").sections(Progress())[0].blocks[0].message
+    assert "did not converge" in model_sections(load_model(tmp_path / "model.json"), Progress())[0].blocks[0].message
 
 
 def with_values(make):

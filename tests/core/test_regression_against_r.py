@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
+from sillmap.core.data.samples.cleaning import samples_from_table
+from sillmap.core.data.samples.predictors import Predictors
+from sillmap.core.data.samples.sites import Targets
 from sillmap.core.models.regression import Regression
-from sillmap.core.samples.cleaning import samples_from_table
-from sillmap.core.samples.predictors import Predictors
-from sillmap.core.samples.sites import Targets
 from sillmap.tests.support.data import meuse, reference
 
 R = reference("regression")

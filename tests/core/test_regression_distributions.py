@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sillmap.core.distributions.student import Student
+from sillmap.core.data.distributions.student import Student
 from sillmap.core.models.regression.families import Family
 from sillmap.core.models.regression.mixture import Mixture, Noise
 

@@ -3,15 +3,15 @@ import pytest
 from scipy import stats
 
 from sillmap.core import Kriging, Progress, Samples, Structure, Targets, Variogram, cross_validate, load_model
-from sillmap.core.distributions.gaussian import Gaussian
-from sillmap.core.distributions.mixture import Mixture
-from sillmap.core.risk.stacking import stacking_weights
-from sillmap.core.risk.trust import judge_trust
-from sillmap.core.transforms.power import Logarithm
+from sillmap.core.data.distributions.gaussian import Gaussian
+from sillmap.core.data.distributions.mixture import Mixture
+from sillmap.core.data.transforms.power import Logarithm
+from sillmap.core.decisions.risk.stacking import stacking_weights
 from sillmap.core.validation import folds, scores
 from sillmap.core.validation.comparison import mean_with_interval
 from sillmap.core.validation.matched_folds import matched_folds
 from sillmap.core.validation.scores import Limit, Validation, validate_on_folds
+from sillmap.core.validation.trust import judge_trust
 from sillmap.tests.support.data import ROOT, gaussian_field
 
 TRUTH = Variogram(0.05, (Structure("exponential", 1, 20),))

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sillmap.core.design.sample_size import effective_size
-from sillmap.core.weights.neighbours import Neighbourhood
+from sillmap.core.decisions.design.sample_size import effective_size
+from sillmap.core.engines.weights.neighbours import Neighbourhood
 
 
 def test_the_six_published_sizes():

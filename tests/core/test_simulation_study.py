@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from sillmap.core.errors import InputError
+from sillmap.core.data.samples.predictors import Predictors
+from sillmap.core.data.samples.sites import Samples
+from sillmap.core.decisions.study import Study
+from sillmap.core.decisions.study.estimators import MODELS, Estimators, districts
+from sillmap.core.decisions.study.treatments import DISTRIBUTIONS, Process, Treatment, choose_sites, draw_shocks
+from sillmap.core.engines.weights.neighbours import Neighbourhood
+from sillmap.core.ground.errors import InputError
+from sillmap.core.ground.progress import Progress
 from sillmap.core.models.regression import Regression
-from sillmap.core.progress import Progress
-from sillmap.core.samples.predictors import Predictors
-from sillmap.core.samples.sites import Samples
-from sillmap.core.simulation import Study
-from sillmap.core.simulation.estimators import MODELS, Estimators, districts
-from sillmap.core.simulation.treatments import DISTRIBUTIONS, Process, Treatment, choose_sites, draw_shocks
-from sillmap.core.weights.neighbours import Neighbourhood
 
 SITES = choose_sites(None, None, 1, Progress())
 WEIGHTS = Neighbourhood().build(SITES).weights("W")

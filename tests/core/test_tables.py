@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sillmap.core.errors import InputError
-from sillmap.core.progress import Progress
-from sillmap.core.samples.numbers import read_numbers
-from sillmap.core.tables import importing
-from sillmap.core.tables.importing import import_file, import_rows
-from sillmap.core.tables.settings import Settings
+from sillmap.core.data.samples.numbers import read_numbers
+from sillmap.core.data.tables import importing
+from sillmap.core.data.tables.importing import import_file, import_rows
+from sillmap.core.data.tables.settings import Settings
+from sillmap.core.ground.errors import InputError
+from sillmap.core.ground.progress import Progress
 
 CLEAN = """site,lon,lat,date,land,zinc,cadmium
 007,-99.2134,20.1234,2024-03-25,Maíz,1250.5,1.275

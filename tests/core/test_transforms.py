@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sillmap.core.distributions.gaussian import Gaussian
-from sillmap.core.transforms.base import Identity
-from sillmap.core.transforms.normal_score import NormalScore
-from sillmap.core.transforms.power import BoxCox, Logarithm, boxcox_power
+from sillmap.core.data.distributions.gaussian import Gaussian
+from sillmap.core.data.transforms.base import Identity
+from sillmap.core.data.transforms.normal_score import NormalScore
+from sillmap.core.data.transforms.power import BoxCox, Logarithm, boxcox_power
 
 VALUES = np.random.default_rng(0).lognormal(size=400)
 TRANSFORMS = [

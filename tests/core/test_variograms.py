@@ -16,12 +16,12 @@ from sillmap.core import (
     estimate_anisotropy,
     fit_variogram,
 )
-from sillmap.core.covariance.blocks import Block, ordered_blocks, whole
-from sillmap.core.covariance.empirical import directional_variograms, variogram_map
-from sillmap.core.covariance.families import FAMILIES
-from sillmap.core.covariance.fitting import observe
-from sillmap.core.covariance.likelihood import Likelihood
-from sillmap.core.samples.predictors import Predictors
+from sillmap.core.data.samples.predictors import Predictors
+from sillmap.core.engines.covariance.blocks import Block, ordered_blocks, whole
+from sillmap.core.engines.covariance.empirical import directional_variograms, variogram_map
+from sillmap.core.engines.covariance.families import FAMILIES
+from sillmap.core.engines.covariance.fitting import observe
+from sillmap.core.engines.covariance.likelihood import Likelihood
 from sillmap.tests.support.data import gaussian_field, meuse, reference
 
 GSTAT = reference("kriging")["lags"]

@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 from shapely.geometry import Point, box
 
-from sillmap.core.errors import InputError
-from sillmap.core.progress import Progress
-from sillmap.core.weights.local import local_moran
-from sillmap.core.weights.moran import moran_at, moran_test, permuted_statistics
-from sillmap.core.weights.neighbours import Neighbourhood
-from sillmap.core.weights.styles import spectral_range
+from sillmap.core.engines.weights.local import local_moran
+from sillmap.core.engines.weights.moran import moran_at, moran_test, permuted_statistics
+from sillmap.core.engines.weights.neighbours import Neighbourhood
+from sillmap.core.engines.weights.styles import spectral_range
+from sillmap.core.ground.errors import InputError
+from sillmap.core.ground.progress import Progress
 from sillmap.tests.support.data import meuse, reference
 
 GRID = np.indices((7, 7)).reshape(2, -1).T.astype(float)

@@ -6,9 +6,9 @@ from functools import cache
 import numpy as np
 from scipy.special import expit
 
+from sillmap.core.data.samples.predictors import Predictors
+from sillmap.core.data.samples.sites import Samples
 from sillmap.core.models.betanngp import BetaNNGP
-from sillmap.core.samples.predictors import Predictors
-from sillmap.core.samples.sites import Samples
 from sillmap.tests.support.data import SAMPLES, gaussian_field
 
 COVER = str(SAMPLES / "cover.geojson")

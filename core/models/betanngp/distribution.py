@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit, logit
 
-from ...arrays import Array, slices
-from ...distributions.base import Distribution
-from ...distributions.gaussian import Gaussian
-from ...linear import row_products
+from ...data.distributions.base import Distribution
+from ...data.distributions.gaussian import Gaussian
+from ...ground.arrays import Array, slices
+from ...ground.linear import row_products
 from .logit_normal import BetaTable, expected_power
 
 

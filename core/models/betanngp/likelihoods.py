@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import betaln, digamma, expit, gammaln, logit, polygamma
 
-from ...arrays import Array
-from ...latent.likelihood import Likelihood
+from ...engines.latent.likelihood import Likelihood
+from ...ground.arrays import Array
 
 
 class Bernoulli(Likelihood):

@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betainc, expit, logit, ndtr
 
-from ...arrays import Array, slices
-from ...distributions.gaussian import Gaussian, normal_density
-from ...latent.marginal import Marginal
-from ...parallel import checkpoint
+from ...data.distributions.gaussian import Gaussian, normal_density
+from ...engines.latent.marginal import Marginal
+from ...ground.arrays import Array, slices
+from ...ground.parallel import checkpoint
 from .likelihoods import beta_shapes
 
 _EDGE = 36.0  # the last logit that a float tells from 1

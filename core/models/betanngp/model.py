@@ -9,22 +9,22 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...arrays import Array
-from ...distributions.gaussian import Gaussian
-from ...errors import InputError
-from ...files import State
-from ...latent.diagnostics import LEAST_EFFECTIVE_SIZE, MOST_R_HAT
-from ...latent.field import DEFAULT_NEIGHBOURS, require_size
-from ...latent.marginal import Marginal
-from ...latent.mcmc import Sampling
-from ...latent.posterior import Scores
-from ...progress import Progress
-from ...reports.page import Section
-from ...samples.locations import find_locations
-from ...samples.predictors import Predictors
-from ...samples.sites import Samples, Targets
-from ...text import translate
-from ..base import FittedModel, Model, Parameter
+from ...data.distributions.gaussian import Gaussian
+from ...data.samples.locations import find_locations
+from ...data.samples.predictors import Predictors
+from ...data.samples.sites import Samples, Targets
+from ...engines.estimates import Parameter
+from ...engines.latent.diagnostics import LEAST_EFFECTIVE_SIZE, MOST_R_HAT
+from ...engines.latent.field import DEFAULT_NEIGHBOURS, require_size
+from ...engines.latent.marginal import Marginal
+from ...engines.latent.mcmc import Sampling
+from ...engines.latent.posterior import Scores
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.files import State
+from ...ground.progress import Progress
+from ...ground.text import translate
+from ..base import FittedModel, Model
 from .distribution import InflatedBeta
 from .logit_normal import BetaTable, expected_power
 from .part import Part, fit_part, refit_part
@@ -156,13 +156,6 @@ class FittedBetaNNGP(FittedModel):
                     )
                 )
         return messages
-
-    def sections(self, progress: Progress) -> list[Section]:
-        from ...reports.proportions import proportion_sections
-
-        for doubt in self.doubts():
-            progress.warn(doubt)
-        return proportion_sections(self, progress)
 
     def state(self) -> State:
         return {

@@ -8,20 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...distributions.gaussian import Gaussian
-from ...files import State
-from ...latent.diagnostics import Diagnosis, diagnose
-from ...latent.field import NeighbourField
-from ...latent.laplace import fit_laplace
-from ...latent.marginal import Marginal
-from ...latent.mcmc import Sampling, Traces, fit_mcmc
-from ...latent.model import LatentModel
-from ...latent.posterior import Posterior, Scores
-from ...progress import Progress
-from ...samples.predictors import Predictors, Terms
-from ...samples.sites import Samples, Targets
-from ..base import Parameter
+from ...data.distributions.gaussian import Gaussian
+from ...data.samples.predictors import Predictors, Terms
+from ...data.samples.sites import Samples, Targets
+from ...engines.estimates import Parameter
+from ...engines.latent.diagnostics import Diagnosis, diagnose
+from ...engines.latent.field import NeighbourField
+from ...engines.latent.laplace import fit_laplace
+from ...engines.latent.marginal import Marginal
+from ...engines.latent.mcmc import Sampling, Traces, fit_mcmc
+from ...engines.latent.model import LatentModel
+from ...engines.latent.posterior import Posterior, Scores
+from ...ground.arrays import Array
+from ...ground.files import State
+from ...ground.progress import Progress
 from .likelihoods import Bernoulli, Beta
 
 COEFFICIENT_SD = 5.0  # of the prior, for the intercept and for standardised terms

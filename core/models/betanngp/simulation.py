@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
-from ...arrays import Array
+from ...ground.arrays import Array
 
 TRUTH = {
     "alpha:intercept": -2.0,

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import InputError
-from ...latent.field import require_size
-from ...progress import Progress
-from ...samples.locations import find_locations
-from ...samples.predictors import Predictors
-from ...samples.sites import Samples
-from ...text import translate
+from ...data.samples.locations import find_locations
+from ...data.samples.predictors import Predictors
+from ...data.samples.sites import Samples
+from ...engines.latent.field import require_size
+from ...ground.errors import InputError
+from ...ground.progress import Progress
+from ...ground.text import translate
 from .part import Setup
 
 PARTS = ("alpha", "gamma", "mu")

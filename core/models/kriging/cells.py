@@ -8,10 +8,10 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from ...arrays import Array, slices
-from ...distributions.draws import Draws
-from ...distributions.gaussian import Gaussian
-from ...transforms.base import Warp
+from ...data.distributions.draws import Draws
+from ...data.distributions.gaussian import Gaussian
+from ...data.transforms.base import Warp
+from ...ground.arrays import Array, slices
 
 # gstat's discretisation: 4 × 4 Gauss-Legendre nodes.
 _POSITIONS, _WEIGHTS = np.polynomial.legendre.leggauss(4)

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array, rows_by_value, slices
-from ...covariance.blocks import ordered_blocks, whole
-from ...covariance.likelihood import Likelihood
-from ...covariance.observations import Observations
-from ...covariance.skill import covariance_matrix
-from ...covariance.variogram import Variogram
-from ...lapack import whiten_rows, whitener
-from ...linear import row_products
-from ...parallel import checkpoint
-from ...progress import Progress
+from ...engines.covariance.blocks import ordered_blocks, whole
+from ...engines.covariance.likelihood import Likelihood
+from ...engines.covariance.observations import Observations
+from ...engines.covariance.skill import covariance_matrix
+from ...engines.covariance.variogram import Variogram
+from ...ground.arrays import Array, rows_by_value, slices
+from ...ground.lapack import whiten_rows, whitener
+from ...ground.linear import row_products
+from ...ground.parallel import checkpoint
+from ...ground.progress import Progress
 from .support import Drift, Solution, Support, outer_products
 
 _MOST_LEFT_OUT = 0.35  # of a patch; past this, what is left no longer stands for the surroundings

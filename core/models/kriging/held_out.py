@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...arrays import Array
-from ...distributions.gaussian import Gaussian
-from ...progress import Progress
+from ...data.distributions.gaussian import Gaussian
+from ...ground.arrays import Array
+from ...ground.progress import Progress
 
 if TYPE_CHECKING:
     from .model import FittedKriging

@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
-from ...covariance.observations import Observations
-from ...covariance.skill import covariance_matrix
-from ...covariance.variogram import Variogram
-from ...parallel import checkpoint
-from ...samples.nearest import nearest_rows
-from ...samples.tiling import compact_groups
+from ...data.samples.nearest import nearest_rows
+from ...data.samples.tiling import compact_groups
+from ...engines.covariance.observations import Observations
+from ...engines.covariance.skill import covariance_matrix
+from ...engines.covariance.variogram import Variogram
+from ...ground.arrays import Array
+from ...ground.parallel import checkpoint
 from .dense import overall_drift
 from .support import Drift, Solution, Support
 

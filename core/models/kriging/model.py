@@ -8,23 +8,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...arrays import Array
-from ...covariance.fitting import VariogramFit, VariogramSettings, given_variogram, observe, warn_if_skewed
-from ...covariance.observations import Observations
-from ...covariance.variogram import Variogram
-from ...distributions.base import Distribution
-from ...distributions.gaussian import Gaussian
-from ...errors import FitError, InputError
-from ...files import State
-from ...parallel import map_tasks
-from ...progress import Progress
-from ...reports.page import Section
-from ...samples.predictors import Predictors, Terms
-from ...samples.sites import Samples, Targets
-from ...text import translate
-from ...transforms.base import Indicator, Transform
-from ...transforms.fitting import transform_from_state
-from ..base import Criterion, FittedModel, Model, Parameter, coefficient_parameters
+from ...data.distributions.base import Distribution
+from ...data.distributions.gaussian import Gaussian
+from ...data.samples.predictors import Predictors, Terms
+from ...data.samples.sites import Samples, Targets
+from ...data.transforms.base import Indicator, Transform
+from ...data.transforms.fitting import transform_from_state
+from ...engines.covariance.fitting import VariogramFit, VariogramSettings, given_variogram, observe, warn_if_skewed
+from ...engines.covariance.observations import Observations
+from ...engines.covariance.variogram import Variogram
+from ...engines.estimates import Parameter, coefficient_parameters
+from ...ground.arrays import Array
+from ...ground.errors import FitError, InputError
+from ...ground.files import State
+from ...ground.parallel import map_tasks
+from ...ground.progress import Progress
+from ...ground.text import translate
+from ..base import Criterion, FittedModel, Model
 from .dense import DenseSolver
 from .held_out import held_out_scores
 from .local import LocalSolver
@@ -206,11 +206,6 @@ class FittedKriging(FittedModel):
         if any(item.ratio < 1 for item in self.variogram.structures):
             kind = translate("{kind}, with anisotropy", kind=kind)
         return translate("{kind}, averaged over cells", kind=kind) if self.block else kind
-
-    def sections(self, progress: Progress) -> list[Section]:
-        from ...reports.variograms import variogram_section
-
-        return [variogram_section(self.variogram_fit, progress)]
 
     def state(self) -> State:
         return {

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Array
-from ...covariance.observations import Observations
-from ...covariance.variogram import Variogram
-from ...parallel import Result, checkpoint, map_tasks
-from ...progress import Progress
+from ...engines.covariance.observations import Observations
+from ...engines.covariance.variogram import Variogram
+from ...ground.arrays import Array
+from ...ground.parallel import Result, checkpoint, map_tasks
+from ...ground.progress import Progress
 from .dense import DenseSolver, overall_drift
 from .support import Solution, Support
 

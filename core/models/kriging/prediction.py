@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
-from ...covariance.observations import Observations
-from ...covariance.variogram import Variogram
-from ...distributions.base import Distribution
-from ...distributions.gaussian import Gaussian
-from ...samples.sites import Targets
-from ...transforms.base import Warp
+from ...data.distributions.base import Distribution
+from ...data.distributions.gaussian import Gaussian
+from ...data.samples.sites import Targets
+from ...data.transforms.base import Warp
+from ...engines.covariance.observations import Observations
+from ...engines.covariance.variogram import Variogram
+from ...ground.arrays import Array
 from .support import Solver, Support
 
 

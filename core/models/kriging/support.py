@@ -7,8 +7,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ...arrays import Array
-from ...covariance.variogram import Variogram
+from ...engines.covariance.variogram import Variogram
+from ...ground.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import chdtrc
 
-from ...arrays import Array
-from ...errors import InputError
-from ...progress import Progress
-from ...samples.sites import Samples
-from ...text import format_share, translate
-from ...weights.moran import MoranTest
+from ...data.samples.sites import Samples
+from ...engines.weights.moran import MoranTest
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.progress import Progress
+from ...ground.text import format_share, translate
 from .families import Family
 from .part import Part
 

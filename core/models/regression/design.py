@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
-from ...samples.cleaning import read_labels
-from ...samples.predictors import Terms
-from ...samples.sites import Samples, Sites, is_text
+from ...data.samples.cleaning import read_labels
+from ...data.samples.predictors import Terms
+from ...data.samples.sites import Samples, Sites, is_text
+from ...ground.arrays import Array
 from .smooths import Smooth
 
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
-from ...linear import row_products
-from ...samples.sites import Targets
+from ...data.samples.sites import Targets
+from ...ground.arrays import Array
+from ...ground.linear import row_products
 from .part import Part
 from .smooths import Curve
 

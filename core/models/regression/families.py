@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma, erfcx, expit, gammaincc, gammaln, logit, ndtr, pdtrc, xlogy
 
-from ...arrays import Array
-from ...errors import InputError
-from ...text import translate
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.text import translate
 
 USUAL_LINKS = {"normal": "identity", "gamma": "log", "inverse_gaussian": "log", "binomial": "logit", "poisson": "log"}
 FAMILIES = tuple(USUAL_LINKS)

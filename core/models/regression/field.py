@@ -10,17 +10,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...files import State
-from ...latent.approximation import Approximation, approximate, stand_ins_at_mode
-from ...latent.field import NeighbourField
-from ...latent.laplace import fit_laplace, fitting
-from ...latent.likelihood import Likelihood
-from ...latent.model import LatentModel
-from ...latent.posterior import Posterior
-from ...progress import Progress
-from ...samples.sites import Samples
-from ..base import Parameter
+from ...data.samples.sites import Samples
+from ...engines.estimates import Parameter
+from ...engines.latent.approximation import Approximation, approximate, stand_ins_at_mode
+from ...engines.latent.field import NeighbourField
+from ...engines.latent.laplace import fit_laplace, fitting
+from ...engines.latent.likelihood import Likelihood
+from ...engines.latent.model import LatentModel
+from ...engines.latent.posterior import Posterior
+from ...ground.arrays import Array
+from ...ground.files import State
+from ...ground.progress import Progress
 from .design import Design
 from .families import Family
 from .part import Estimates, Part

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...files import State
-from ...latent.posterior import Posterior
-from ...linear import iterating
-from ...progress import Progress
-from ...samples.predictors import Terms
-from ...samples.sites import Samples
-from ...text import translate
+from ...data.samples.predictors import Terms
+from ...data.samples.sites import Samples
+from ...engines.latent.posterior import Posterior
+from ...ground.files import State
+from ...ground.linear import iterating
+from ...ground.progress import Progress
+from ...ground.text import translate
 from .design import Design
 from .families import Family
 from .field import FieldPart, field_part, fit_field_part, refit_field_part

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Array
+from ...ground.arrays import Array
 
 OVERSHOOT = 0.15  # how far the smooth may pass its range over the samples, as a share of that range
 _MOST_PROBES = 600

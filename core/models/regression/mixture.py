@@ -9,9 +9,9 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from ...arrays import Array
-from ...distributions.base import Distribution
-from ...distributions.student import student_quantile
+from ...data.distributions.base import Distribution
+from ...data.distributions.student import student_quantile
+from ...ground.arrays import Array
 from .families import Family
 
 # The nodes that hold a probability's error near 1e-5, by the predictor's deviation over the family's own.

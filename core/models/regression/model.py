@@ -9,18 +9,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...arrays import Array
-from ...distributions.base import Distribution
-from ...errors import InputError
-from ...files import State
-from ...progress import Progress
-from ...reports.page import Section
-from ...samples.locations import find_locations
-from ...samples.predictors import Predictors
-from ...samples.sites import Samples, Targets
-from ...text import translate
-from ...weights.moran import MoranTest, moran_at
-from ..base import Criterion, FittedModel, Model, Parameter
+from ...data.distributions.base import Distribution
+from ...data.samples.locations import find_locations
+from ...data.samples.predictors import Predictors
+from ...data.samples.sites import Samples, Targets
+from ...engines.estimates import Parameter
+from ...engines.weights.moran import MoranTest, moran_at
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.files import State
+from ...ground.progress import Progress
+from ...ground.text import translate
+from ..base import Criterion, FittedModel, Model
 from .checks import remark_on, remark_on_reach, require_suitable
 from .families import USUAL_LINKS, Family, family_labels, link_labels
 from .field import FieldPart
@@ -186,11 +186,6 @@ class FittedRegression(FittedModel):
             names = {"family": family_labels()[family.name], "link": link_labels()[family.link].lower()}
             title = translate("{kind}, {family} family, {link} link", kind=title, **names)
         return title if self.presence is None else translate("{kind}, with a part for zeros", kind=title)
-
-    def sections(self, progress: Progress) -> list[Section]:
-        from ...reports.regression import regression_sections
-
-        return regression_sections(self, progress)
 
     def state(self) -> State:
         return {

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, rows_by_value, slices
-from ...distributions.base import Distribution
-from ...distributions.stacked import Stacked
-from ...distributions.student import Student, student_quantile
-from ...files import State
-from ...samples.sites import Samples, Sites
-from ..base import Parameter
+from ...data.distributions.base import Distribution
+from ...data.distributions.stacked import Stacked
+from ...data.distributions.student import Student, student_quantile
+from ...data.samples.sites import Samples, Sites
+from ...engines.estimates import Parameter
+from ...ground.arrays import Array, rows_by_value, slices
+from ...ground.files import State
 from .design import Design
 from .families import Family
 from .footprint import OVERSHOOT, Footprint

@@ -12,10 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from ...arrays import Array
-from ...lapack import whitener
-from ...linear import add_to_diagonal, row_products
-from ...progress import Progress
+from ...ground.arrays import Array
+from ...ground.lapack import whitener
+from ...ground.linear import add_to_diagonal, row_products
+from ...ground.progress import Progress
 from .families import Derivatives, Family
 
 MOST_STEPS = 100

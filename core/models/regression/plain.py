@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...samples.sites import Samples
+from ...data.samples.sites import Samples
+from ...ground.arrays import Array
 from .design import Design
 from .part import Estimates, Part
 from .penalised import Curvature, Mode, Problem

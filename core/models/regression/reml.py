@@ -14,9 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...linear import row_products
-from ...progress import Progress
+from ...ground.arrays import Array
+from ...ground.linear import row_products
+from ...ground.progress import Progress
 from .penalised import Mode, Problem, find_mode
 
 MOST_STEPS = 60

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ...arrays import Array
-from ...samples.sites import Samples
+from ...data.samples.sites import Samples
+from ...ground.arrays import Array
 from .part import Part
 
 _FARTHEST = 8.0  # a lower tail is 1 less an upper one, so it is not resolved beyond this score

@@ -16,10 +16,10 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 
-from ...arrays import Array, slices
-from ...files import State
-from ...parallel import checkpoint
-from ...samples.sites import Sites
+from ...data.samples.sites import Sites
+from ...ground.arrays import Array, slices
+from ...ground.files import State
+from ...ground.parallel import checkpoint
 
 MOST_CURVE_SIZE = 50
 MOST_SURFACE_SIZE = 400

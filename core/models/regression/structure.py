@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import InputError
-from ...progress import Progress
-from ...samples.locations import find_locations
-from ...samples.predictors import Predictors, Terms
-from ...samples.sites import Samples, is_text
-from ...text import translate
+from ...data.samples.locations import find_locations
+from ...data.samples.predictors import Predictors, Terms
+from ...data.samples.sites import Samples, is_text
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.progress import Progress
+from ...ground.text import translate
 from .design import group_labels
 from .families import Family
 from .smooths import MOST_CURVE_SIZE, MOST_SURFACE_SIZE, Smooth, place_curve, place_surface

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.stats import chi2
 
-from ...progress import Progress
-from ...samples.locations import diagonal
-from ...text import format_share, translate
+from ...data.samples.locations import diagonal
+from ...ground.progress import Progress
+from ...ground.text import format_share, translate
 from .fitted import FittedPanel
 from .joint import Joint
 from .mean import MOST_ENTRIES

@@ -9,13 +9,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import InputError
-from ...files import State
-from ...progress import Progress
-from ...samples.dates import read_dates
-from ...samples.numbers import read_numbers
-from ...text import translate
+from ...data.samples.dates import read_dates
+from ...data.samples.numbers import read_numbers
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.files import State
+from ...ground.progress import Progress
+from ...ground.text import translate
 
 MOST_TIMES = 1000
 UNITS = {

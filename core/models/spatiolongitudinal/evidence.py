@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from ...arrays import Array
-from ...progress import Progress
-from ...validation.folds import random_folds
+from ...ground.arrays import Array
+from ...ground.progress import Progress
 from ...validation.scores import Validation, validate_on_folds
+from ..holding_out import random_folds
 from .fitted import FittedPanel
 
 FOLDS = 5

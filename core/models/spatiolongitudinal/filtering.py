@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...lapack import whitener
-from ...parallel import checkpoint
-from ...progress import Progress
+from ...ground.arrays import Array
+from ...ground.lapack import whitener
+from ...ground.parallel import checkpoint
+from ...ground.progress import Progress
 from .panel import Panel
 from .reml import Solver
 

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from ...arrays import Array, slices
-from ...distributions.base import Distribution
-from ...distributions.gaussian import Gaussian
-from ...files import State
-from ...linear import row_products
-from ...progress import Progress
-from ...reports.page import Section
-from ...samples.predictors import Predictors, Terms
-from ...samples.sites import Samples, Targets
-from ...text import translate
-from ..base import Criterion, FittedModel, Parameter
+from ...data.distributions.base import Distribution
+from ...data.distributions.gaussian import Gaussian
+from ...data.samples.predictors import Predictors, Terms
+from ...data.samples.sites import Samples, Targets
+from ...engines.estimates import Parameter
+from ...ground.arrays import Array, slices
+from ...ground.files import State
+from ...ground.linear import row_products
+from ...ground.progress import Progress
+from ...ground.text import translate
+from ..base import Criterion, FittedModel
 from .clock import Clock
 from .joint import Joint
 from .longitudinal import Longitudinal
@@ -195,11 +195,6 @@ class FittedPanel(FittedModel):
 
     def title(self) -> str:
         return translate("{model}, for {period}", model=self.estimate.covariance.label(), period=self.period())
-
-    def sections(self, progress: Progress) -> list[Section]:
-        from ...reports.longitudinal import panel_sections
-
-        return panel_sections(self, progress)
 
     def state(self) -> State:
         design, estimate = self.design, self.estimate

@@ -9,12 +9,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...arrays import Array
-from ...covariance.variogram import Structure, Variogram
-from ...files import State
-from ...linear import add_to_diagonal, row_products
-from ...progress import Progress
-from ...text import translate
+from ...engines.covariance.variogram import Structure, Variogram
+from ...ground.arrays import Array
+from ...ground.files import State
+from ...ground.linear import add_to_diagonal, row_products
+from ...ground.progress import Progress
+from ...ground.text import translate
 from .clock import Clock
 from .filtering import Filter
 from .panel import Panel, Request

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array, slices
-from ...covariance.scoring import Local
-from ...covariance.search import Search
-from ...covariance.variogram import Structure
-from ...progress import Progress
-from ...samples.locations import diagonal
+from ...data.samples.locations import diagonal
+from ...engines.covariance.scoring import Local
+from ...engines.covariance.search import Search
+from ...engines.covariance.variogram import Structure
+from ...ground.arrays import Array, slices
+from ...ground.progress import Progress
 from .joint import Joint
 from .longitudinal import station_share
 from .mean import Design

@@ -7,15 +7,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...arrays import Array, rows_by_value
-from ...covariance.scoring import Local
-from ...covariance.variogram import Variogram
-from ...errors import InputError
-from ...files import State
-from ...lapack import whitener
-from ...linear import row_products
-from ...progress import Progress
-from ...text import translate
+from ...engines.covariance.scoring import Local
+from ...engines.covariance.variogram import Variogram
+from ...ground.arrays import Array, rows_by_value
+from ...ground.errors import InputError
+from ...ground.files import State
+from ...ground.lapack import whitener
+from ...ground.linear import row_products
+from ...ground.progress import Progress
+from ...ground.text import translate
 from .clock import Clock
 from .mean import Design
 from .panel import Panel, Request

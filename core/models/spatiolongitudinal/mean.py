@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import InputError
-from ...progress import Progress
-from ...samples.predictors import Predictors, Terms
-from ...samples.sites import Sites, Targets
-from ...text import translate
-from ..base import Parameter, coefficient_parameters
+from ...data.samples.predictors import Predictors, Terms
+from ...data.samples.sites import Sites, Targets
+from ...engines.estimates import Parameter, coefficient_parameters
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.progress import Progress
+from ...ground.text import translate
 from .panel import Panel, Request
 
 TIME_EFFECTS = ("levels", "linear", "none")

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...blas import single_threaded_blas
-from ...errors import FitError, InputError
-from ...progress import Progress
-from ...samples.numbers import MISSING_WORDS
-from ...samples.predictors import Predictors
-from ...samples.sites import Samples
-from ...text import translate
+from ...data.samples.numbers import MISSING_WORDS
+from ...data.samples.predictors import Predictors
+from ...data.samples.sites import Samples
+from ...ground.blas import single_threaded_blas
+from ...ground.errors import FitError, InputError
+from ...ground.progress import Progress
+from ...ground.text import translate
 from ...validation.scores import Validation
 from ..base import Model
 from .cautions import comment

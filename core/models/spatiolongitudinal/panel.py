@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...arrays import Array, rows_by_value
-from ...errors import InputError
-from ...progress import Progress
-from ...samples.cleaning import read_labels
-from ...samples.locations import Locations, diagonal, find_locations
-from ...samples.sites import Samples, Sites, is_text
-from ...text import translate
+from ...data.samples.cleaning import read_labels
+from ...data.samples.locations import Locations, diagonal, find_locations
+from ...data.samples.sites import Samples, Sites, is_text
+from ...ground.arrays import Array, rows_by_value
+from ...ground.errors import InputError
+from ...ground.progress import Progress
+from ...ground.text import translate
 from .clock import Clock
 
 MOST_PAIRS = 50_000_000  # of times, over the distinct patterns of visits

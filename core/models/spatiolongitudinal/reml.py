@@ -10,14 +10,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ...arrays import Array
-from ...covariance.scoring import Local, descend
-from ...covariance.variogram import Variogram
-from ...errors import FitError
-from ...files import State
-from ...lapack import whitener
-from ...progress import Progress
-from ...text import translate
+from ...engines.covariance.scoring import Local, descend
+from ...engines.covariance.variogram import Variogram
+from ...ground.arrays import Array
+from ...ground.errors import FitError
+from ...ground.files import State
+from ...ground.lapack import whitener
+from ...ground.progress import Progress
+from ...ground.text import translate
 from .clock import Clock
 from .mean import Design
 from .panel import Panel, Request

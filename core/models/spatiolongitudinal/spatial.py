@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, slices
-from ...covariance.families import FAMILIES
-from ...covariance.search import Held
-from ...covariance.variogram import Structure, Variogram
-from ...errors import InputError
-from ...linear import row_products
-from ...samples.locations import on_one_line
-from ...text import translate
+from ...data.samples.locations import on_one_line
+from ...engines.covariance.families import FAMILIES
+from ...engines.covariance.search import Held
+from ...engines.covariance.variogram import Structure, Variogram
+from ...ground.arrays import Array, slices
+from ...ground.errors import InputError
+from ...ground.linear import row_products
+from ...ground.text import translate
 from .panel import Panel, Request
 from .reml import Regression
 

@@ -10,17 +10,17 @@ from typing import ClassVar
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from ...arrays import Array
-from ...covariance.empirical import DEFAULT_LAGS, Lags, default_cutoff, empirical_variogram
-from ...covariance.least_squares import fit_lags
-from ...covariance.search import Held, Search
-from ...covariance.variogram import Variogram, correction_matrix
-from ...errors import InputError
-from ...files import State
-from ...linear import add_to_diagonal
-from ...progress import Progress
-from ...samples.locations import diagonal
-from ...text import translate
+from ...data.samples.locations import diagonal
+from ...engines.covariance.empirical import DEFAULT_LAGS, Lags, default_cutoff, empirical_variogram
+from ...engines.covariance.least_squares import fit_lags
+from ...engines.covariance.search import Held, Search
+from ...engines.covariance.variogram import Variogram, correction_matrix
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.files import State
+from ...ground.linear import add_to_diagonal
+from ...ground.progress import Progress
+from ...ground.text import translate
 from .clock import Clock
 from .filtering import Filter
 from .joint_fit import fit_joint

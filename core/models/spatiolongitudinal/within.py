@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Array
-from ...text import translate
+from ...ground.arrays import Array
+from ...ground.text import translate
 from .clock import Clock
 from .panel import Panel
 from .reml import LOG_SHARES

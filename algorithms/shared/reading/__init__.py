@@ -1,0 +1,1 @@
+"""Reading layers, rasters and files into what `core` takes."""

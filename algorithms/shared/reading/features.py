@@ -1,0 +1,164 @@
+"""Reading vector layers: their points and columns, and their polygons."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsCsException, QgsFeatureRequest, QgsGeometry, QgsProcessingFeatureSource, QgsWkbTypes
+
+from ....core.data.samples.cleaning import DETECTION_SUFFIX
+from ....core.ground.arrays import Array
+from ....core.ground.errors import InputError
+from ....core.ground.progress import Progress
+from ....core.ground.text import translate
+from ..versions import plain_value
+from .coordinates import world_width
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """A row a feature, in the source's order. `points` are in its CRS, and NaN where there is no geometry."""
+
+    source: Any
+    ids: Array
+    points: Array
+    table: dict[str, Any]
+
+
+def each_feature(source: Any, progress: Progress, names: Sequence[str] | None = None) -> Iterator[Any]:
+    """Every feature, whatever the user's setting for invalid geometry."""
+    request = QgsFeatureRequest()
+    if names is not None:
+        request.setSubsetOfAttributes([field_index(source, name) for name in names])
+    flag = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
+    for count, feature in enumerate(source.getFeatures(request, flag)):
+        if count % 2048 == 0:
+            progress.check()
+        yield feature
+
+
+def field_index(source: Any, name: str) -> int:
+    """−1 if there is no such field. A shapefile cuts names to 10 letters, so a name of just those also serves."""
+    index = int(source.fields().lookupField(name))
+    return index if index >= 0 else int(source.fields().lookupField(name[:10]))
+
+
+def present_fields(source: Any, names: Sequence[str]) -> list[str]:
+    return [name for name in names if field_index(source, name) >= 0]
+
+
+def require_fields(source: Any, names: Sequence[str]) -> None:
+    for name in names:
+        if field_index(source, name) < 0:
+            raise InputError(
+                translate(
+                    "The layer '{layer}' has no field named '{name}'. Its fields are: {fields}.",
+                    layer=source.sourceName(),
+                    name=name,
+                    fields=", ".join(source.fields().names()[:40]),
+                )
+            )
+
+
+def read_features(source: Any, names: Sequence[str], progress: Progress) -> Features:
+    """Points and these fields, with their below-detection flags. Lines and polygons stand at their centroids."""
+    if source.wkbType() == QgsWkbTypes.Type.NoGeometry:
+        raise InputError(
+            translate(
+                "The layer '{layer}' is a table with no geometry. Make points of it with Sillmap's 'Import samples'.",
+                layer=source.sourceName(),
+            )
+        )
+    require_fields(source, names)
+    fields = source.fields()
+    for name in names:
+        if fields.lookupField(name) < 0:
+            progress.inform(translate("The field '{short}' is taken for '{name}'.", short=name[:10], name=name))
+    # Cut to 10 letters, the flag of a longer name cannot be told from another field.
+    flags = [
+        name + DETECTION_SUFFIX for name in names if len(name) <= 6 or fields.lookupField(name + DETECTION_SUFFIX) >= 0
+    ]
+    names = list(dict.fromkeys([*names, *present_fields(source, flags)]))
+    columns: list[tuple[int, list[Any]]] = [(field_index(source, name), []) for name in names]
+    width = world_width(source.sourceCrs())
+    coordinates: list[float] = []
+    ids, centroids = [], 0
+    for feature in each_feature(source, progress, names):
+        ids.append(feature.id())
+        geometry = feature.geometry()
+        try:
+            point = geometry.asPoint()
+        except (TypeError, ValueError):
+            centre = _in_one_piece(geometry, width).centroid()
+            point = None if centre.isEmpty() else centre.asPoint()
+            centroids += point is not None and geometry.constGet().nCoordinates() > 1
+        coordinates += (np.nan, np.nan) if point is None else (point.x(), point.y())
+        for index, cells in columns:
+            cells.append(feature.attribute(index))
+    if not ids:
+        raise InputError(
+            translate("The layer '{layer}' has no features, or none is selected.", layer=source.sourceName())
+        )
+    if centroids:
+        progress.inform(
+            translate("Features that are not single points, placed at their centroids: {count}.", count=centroids)
+        )
+    table = {name: _column(cells) for name, (_, cells) in zip(names, columns)}
+    return Features(source, np.array(ids), np.array(coordinates).reshape(-1, 2), table)
+
+
+def _in_one_piece(geometry: Any, width: float) -> Any:
+    """A feature that was split at 180°, with its western parts carried past it."""
+    if not width or not geometry.isMultipart() or geometry.boundingBox().width() < width / 2:
+        return geometry
+    parts = geometry.asGeometryCollection()
+    for part in parts:
+        part.translate(width * (part.boundingBox().center().x() < 0), 0)
+    joined = QgsGeometry.collectGeometry(parts)
+    return joined if joined.boundingBox().width() < width / 2 else geometry
+
+
+def _column(cells: list[Any]) -> Any:
+    return np.array(cells) if set(map(type, cells)) in ({float}, {int}) else [plain_value(cell) for cell in cells]
+
+
+def each_polygon(source: Any, transform: Any, progress: Progress, names: Sequence[str]) -> Iterator[tuple[Any, Any]]:
+    """Each feature that has an area, with its geometry made flat and valid, and moved by `transform` if any."""
+    for feature in each_feature(source, progress, names):
+        geometry = feature.geometry()
+        if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.PolygonGeometry:
+            continue
+        geometry.convertToStraightSegment()
+        geometry.get().dropMValue()
+        geometry.get().dropZValue()
+        if transform is not None:
+            geometry = geometry.densifyByDistance(geometry.length() / 200) if geometry.length() else geometry
+            try:
+                geometry.transform(transform)
+            except QgsCsException as error:
+                raise InputError(
+                    translate("The layer '{layer}' cannot be moved into the samples' CRS.", layer=source.sourceName())
+                ) from error
+        if not geometry.isGeosValid():
+            geometry = geometry.makeValid()
+            geometry.convertGeometryCollectionToSubclass(QgsWkbTypes.GeometryType.PolygonGeometry)
+        if geometry.area() > 0:
+            yield feature, geometry
+
+
+def read_shapes(
+    source: Any, transform: Any, progress: Progress, label: str | None = None
+) -> tuple[list[Any], list[object]]:
+    """Shapely polygons, and each one's `label` field or else its feature id."""
+    from shapely import wkb
+
+    shapes, labels = [], []
+    for feature, geometry in each_polygon(source, transform, progress, [label] if label else []):
+        shapes.append(wkb.loads(bytes(geometry.asWkb())))
+        labels.append(plain_value(feature[field_index(source, label)]) if label else feature.id())
+    if not shapes:
+        raise InputError(translate("The layer '{layer}' holds no polygons.", layer=source.sourceName()))
+    return shapes, labels

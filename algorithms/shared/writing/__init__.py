@@ -1,0 +1,1 @@
+"""Writing what `core` found to rasters, layers and files, and styling them."""

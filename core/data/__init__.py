@@ -1,0 +1,1 @@
+"""The data floor: samples, tables, transforms and distributions."""

@@ -1,0 +1,116 @@
+"""Which columns hold the coordinates, by their names in English and Spanish."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from ...ground.errors import InputError
+from ...ground.text import translate
+from .settings import Cell, Settings, listed, spell
+
+_WORDS = {
+    "degrees": ("lon long lng longitude longitud londd longdd", "lat latitude latitud latdd"),
+    "plane": ("x xcoord coordx utmx xutm", "y ycoord coordy utmy yutm"),
+    "compass": ("easting eastings east este utme e", "northing northings north norte utmn n"),
+}
+_AXES = {word: (kind, axis) for kind, pair in _WORDS.items() for axis in (0, 1) for word in pair[axis].split()}
+_FILLER = re.compile(r"coord\w*|utm|point|gps|dd|dec|decimal|deg|degrees|grados|m|ft|wgs|etrs|nad|\d+")
+
+
+class Axes(NamedTuple):
+    x: int
+    y: int
+    degrees: bool  # whether the names say longitude and latitude
+
+
+@lru_cache(maxsize=4096)
+def name_words(name: str) -> tuple[str, ...]:
+    """`decimalLongitude (°W)` gives decimal, longitude, w."""
+    plain = "".join(letter for letter in unicodedata.normalize("NFD", name) if not unicodedata.combining(letter))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub("(?<=[a-z])(?=[A-Z])", " ", plain).lower()))
+
+
+def named_axis(name: str) -> tuple[str, int, int] | None:
+    """The kind of coordinate, 0 for x or 1 for y, and how many other words weaken the match."""
+    words = name_words(re.sub(r"[(\[].*", "", name[:80]))
+    found = [_AXES[word] for word in words if word in _AXES]
+    others = [word for word in words if word not in _AXES and not _FILLER.fullmatch(word)]
+    if not found or len(others) > 2:
+        return None
+    kind, axis = min(found, key=lambda item: list(_WORDS).index(item[0]))
+    return kind, axis, len(others) + (words in (("e",), ("n",)))
+
+
+def column_named(names: Sequence[str], wanted: str) -> int | None:
+    """By its exact name, else whatever the case, accents and spacing."""
+    if wanted in names:
+        return names.index(wanted)
+    words = name_words(wanted)
+    return next((index for index, name in enumerate(names) if words and name_words(name[:200]) == words), None)
+
+
+def names_coordinates(row: Sequence[Cell], settings: Settings) -> bool:
+    """Whether a row could be the header."""
+    return bool(_pairs([spell(cell) for cell in row], settings, by_number=False))
+
+
+def choose_axes(names: Sequence[str], settings: Settings) -> Axes:
+    pairs = _pairs(names, settings, by_number=True)
+    if not pairs:
+        for wanted in filter(None, (settings.x_field, settings.y_field)):
+            if _given(names, wanted, True) is None:
+                raise InputError(
+                    translate(
+                        "There is no column named '{name}'. The columns are: {names}.",
+                        name=wanted,
+                        names=listed(list(names), 40),
+                    )
+                )
+        raise InputError(
+            translate(
+                "No pair of columns is named like coordinates. Name two different ones (X_FIELD and Y_FIELD) among: "
+                "{names}. If those are not the columns' names, set the header's row (HEADER_ROW) or the separator "
+                "(SEPARATOR).",
+                names=listed(list(names), 40),
+            )
+        )
+    best = [axes for rank, axes in pairs if rank == min(pairs)[0]]
+    if len(best) > 1:
+        raise InputError(
+            translate(
+                "Several columns could be the coordinates: {names}. Choose two (X_FIELD and Y_FIELD).",
+                names=listed([names[index] for index in sorted({index for axes in best for index in axes[:2]})]),
+            )
+        )
+    return best[0]
+
+
+def _given(names: Sequence[str], wanted: str, by_number: bool) -> int | None:
+    index = column_named(names, wanted)
+    if index is None and by_number and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    return index
+
+
+def _pairs(names: Sequence[str], settings: Settings, by_number: bool) -> list[tuple[tuple[int, ...], Axes]]:
+    """Each possible pair with its rank, lowest best. Degrees come first unless the CRS is a projected one."""
+    guesses = [named_axis(name) for name in names]
+    sides = []
+    for axis, wanted in enumerate((settings.x_field, settings.y_field)):
+        if wanted and (by_number or not wanted.isdecimal()):
+            index = _given(names, wanted, by_number)
+            sides.append([] if index is None else [(index, (guesses[index] or ("", 0, 0))[0], 0)])
+        else:
+            sides.append([(index, it[0], it[2]) for index, it in enumerate(guesses) if it and it[1] == axis])
+    pairs: list[tuple[tuple[int, ...], Axes]] = []
+    for x, x_kind, x_doubt in sides[0]:
+        for y, y_kind, y_doubt in sides[1]:
+            if x != y and (x_kind == y_kind or settings.x_field or settings.y_field):
+                degrees = x_kind == y_kind == "degrees"
+                rank = (x_kind != y_kind, degrees == (settings.geographic is False), x_doubt + y_doubt)
+                pairs.append((rank, Axes(x, y, degrees)))
+    return pairs

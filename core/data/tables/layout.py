@@ -1,0 +1,182 @@
+"""Finding the table among titles, legends, units, repeated headers and totals."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ...ground.errors import InputError
+from ...ground.progress import Progress
+from ...ground.text import translate
+from .axes import names_coordinates
+from .settings import Cell, Rows, Settings, listed, spell
+
+_SEARCHED_IN_FULL = 200
+_NUMERIC = re.compile(r"[<>≤≥=+−(NSEWO-]{0,2} ?[.,]?\d[\d\s.,:/eE+°º'′\"″%)NSWO-]*")
+_SUMMARY = re.compile(
+    r"((grand |sub)?total(s|es| general)?|sum|suma|mean|average|promedio|media|mediana?|m[ií]n(imum|imo)?"
+    r"|m[aá]x(imum|imo)?|st(d|dev|andard deviation)|desviaci[oó]n( \w+)?)[.:]?",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`rows` are as long as `names`; `numbers` are their row numbers in the file."""
+
+    names: list[str]
+    rows: Rows
+    numbers: list[int]
+
+    def column(self, index: int) -> list[Cell]:
+        return [row[index] for row in self.rows]
+
+    def take(self, kept: Sequence[int]) -> Layout:
+        return Layout(self.names, [self.rows[index] for index in kept], [self.numbers[index] for index in kept])
+
+
+def header_rows(rows: Rows, settings: Settings) -> list[int]:
+    """The rows that name coordinates and have numbers below them."""
+    return [
+        index
+        for index, row in enumerate(rows)
+        if (index < _SEARCHED_IN_FULL or not _has_number(row))
+        and names_coordinates(row, settings)
+        and sum(map(_is_number, row)) <= max(len(row) - 2, 0)
+        and any(_has_number(below) for below in rows[index + 1 : index + 30])
+    ]
+
+
+def find_layout(rows: Rows, settings: Settings, progress: Progress) -> Layout:
+    if not any(map(_filled, rows)):
+        raise InputError(translate("The file is empty."))
+    headers = header_rows(rows, settings)
+    top = _header(rows, headers, settings)
+    width = max(map(len, rows)) if top < 0 else len(rows[top])
+    header = [""] * width if top < 0 else [spell(cell) for cell in rows[top]]
+    end = next((index for index in headers if index > top >= 0 and not _same(rows[index], rows[top])), len(rows))
+    repeated = set(headers)
+    body = [index for index in range(top + 1, end) if _filled(rows[index]) and index not in repeated]
+    if top > 0 and any(map(_filled, rows[:top])):
+        progress.inform(translate("The header is on row {row}; what stands above it was skipped.", row=top + 1))
+        above = [spell(cell) for cell in _padded(rows[top - 1], width)]
+        header = [name or (upper if sum(map(bool, above)) > 1 else "") for name, upper in zip(header, above)]
+    if end < len(rows):
+        progress.warn(translate("Another table starts on row {row}, and was not read.", row=end + 1))
+    if top >= 0 and body and not _has_number(rows[body[0]]):
+        second = [spell(cell) for cell in _padded(rows[body[0]], width)]
+        header = _with_second_row(header, second)
+        progress.inform(
+            translate(
+                "Row {row} holds units or subheadings, not a sample: {examples}.",
+                row=body.pop(0) + 1,
+                examples=listed(list(dict.fromkeys(filter(None, second)))),
+            )
+        )
+    _drop_summaries(rows, body, progress)
+    if not body:
+        raise InputError(translate("The table has a header but no rows of data."))
+    for index in body:
+        if _filled(rows[index][width:]):
+            raise InputError(
+                translate(
+                    "Row {row} has {count} cells, but the header on row {top} has {width}. A decimal comma or a text "
+                    "may have been split: correct the file, or set the separator (SEPARATOR) or the header's row "
+                    "(HEADER_ROW).",
+                    row=index + 1,
+                    count=len(rows[index]),
+                    top=top + 1,
+                    width=width,
+                )
+            )
+    named = max((index + 1 for index, name in enumerate(header) if name), default=0)
+    short = [index + 1 for index in body if 1 < len(rows[index]) < named]
+    if short:
+        progress.warn(
+            translate(
+                "Rows with fewer cells than the header, whose last are taken as empty: {rows}.", rows=listed(short)
+            )
+        )
+    names = _unique_names(header, progress)
+    return Layout(names, [_padded(rows[index], width) for index in body], [index + 1 for index in body])
+
+
+def _header(rows: Rows, headers: list[int], settings: Settings) -> int:
+    if settings.header_row is not None:
+        if settings.header_row and not any(map(_filled, rows[settings.header_row - 1 : settings.header_row])):
+            raise InputError(translate("Row {row} is empty, so it cannot be the header.", row=settings.header_row))
+        return settings.header_row - 1
+    if not headers:
+        counts = [sum(cell != "" for cell in row) for row in rows[:_SEARCHED_IN_FULL]]
+        first = next(index for index, count in enumerate(counts) if count >= 0.6 * max(counts))
+        return -1 if all(_is_number(cell) for cell in rows[first] if cell != "") else first
+    # A single row under such names, as for a site's centre in a title block, is not a table.
+    spans = zip(headers, [*headers[1:], len(rows)])
+    tables = [start for start, end in spans if sum(map(_has_number, rows[start + 1 : min(end, start + 50)])) > 1]
+    tables = tables or headers[-1:]
+    if not all(_same(rows[index], rows[tables[0]]) for index in tables):
+        raise InputError(
+            translate(
+                "There are several tables, with headers on rows {rows}. Choose one (HEADER_ROW).",
+                rows=listed([index + 1 for index in tables]),
+            )
+        )
+    return next(index for index in headers if _same(rows[index], rows[tables[0]]))
+
+
+def _with_second_row(header: list[str], second: list[str]) -> list[str]:
+    """A heading merged across columns is followed by blanks, and each column takes its name from the row below."""
+    names, group = [], ""
+    for name, lower, next_name, next_lower in zip(header, second, [*header[1:], ""], [*second[1:], ""]):
+        group = name or group
+        merged = lower and (not name or (next_lower and not next_name))
+        names.append(f"{group} {lower}".strip() if merged else name)
+    return names
+
+
+def _drop_summaries(rows: Rows, body: list[int], progress: Progress) -> None:
+    """Rows at the foot that begin with a word such as Total, unless samples use that word too."""
+    for index in body[:-12:-1]:
+        column, word = next((column, cell) for column, cell in enumerate(rows[index]) if cell != "")
+        if _SUMMARY.fullmatch(spell(word)) and sum(rows[other][column : column + 1] == [word] for other in body) == 1:
+            body.remove(index)
+            progress.warn(translate("Row {row} ('{word}') is a summary, so it was left out.", row=index + 1, word=word))
+        elif sum(map(_is_number, rows[index])) > 1:
+            return
+
+
+def _unique_names(header: list[str], progress: Progress) -> list[str]:
+    names: dict[str, str] = {}
+    for position, cell in enumerate(header, 1):
+        wanted = name = " ".join(cell.split()) or f"field_{position}"
+        number = 1
+        while name.lower() in names:
+            number += 1
+            name = f"{wanted}_{number}"
+        if number > 1:
+            progress.warn(
+                translate("The field '{old}' exists already, so the new one is '{new}'.", old=wanted, new=name)
+            )
+        names[name.lower()] = name
+    return list(names.values())
+
+
+def _is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(_NUMERIC.fullmatch(cell))
+
+
+def _has_number(row: Sequence[Cell]) -> bool:
+    return any(map(_is_number, row))
+
+
+def _filled(row: Sequence[Cell]) -> bool:
+    return any(cell != "" for cell in row)
+
+
+def _same(first: Sequence[Cell], second: Sequence[Cell]) -> bool:
+    return "\t".join(map(spell, first)).rstrip().lower() == "\t".join(map(spell, second)).rstrip().lower()
+
+
+def _padded(row: list[Cell], width: int) -> list[Cell]:
+    return row if len(row) == width else (row + [""] * width)[:width]

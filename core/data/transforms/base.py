@@ -1,0 +1,147 @@
+"""What a transform offers, and the two that need no way back."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.files import State
+from ...ground.text import translate
+from ..distributions.base import Distribution
+from ..distributions.gaussian import Gaussian
+
+
+@dataclass(frozen=True)
+class Transform(ABC):
+    kind: ClassVar[str]
+
+    @abstractmethod
+    def forward(self, values: Array) -> Array: ...
+
+    @abstractmethod
+    def restore(self, scores: Gaussian) -> Distribution:
+        """The distribution on the data's scale."""
+
+    @abstractmethod
+    def label(self) -> str:
+        """A translated phrase for what is modelled, such as "the logarithm"."""
+
+    def numbers(self) -> dict[str, float]:
+        """Its rows in the parameter table."""
+        return {}
+
+    def state(self) -> State:
+        return {"kind": self.kind, **asdict(self)}
+
+
+@dataclass(frozen=True)
+class Identity(Transform):
+    kind = "none"
+
+    def forward(self, values: Array) -> Array:
+        return values
+
+    def restore(self, scores: Gaussian) -> Distribution:
+        return scores
+
+    def label(self) -> str:
+        return translate("the values")
+
+
+@dataclass(frozen=True)
+class Warp(Transform):
+    """A transform with an inverse that never decreases."""
+
+    @abstractmethod
+    def inverse(self, scores: Array) -> Array: ...
+
+    @abstractmethod
+    def score_range(self, values: Array) -> tuple[Array, Array]:
+        """The lowest and highest scores that give each value; they differ where a value holds probability."""
+
+    @abstractmethod
+    def moments(self, scores: Gaussian) -> tuple[Array, Array]:
+        """The mean and variance on the data's scale."""
+
+    def restore(self, scores: Gaussian) -> Distribution:
+        return Warped(scores, self)
+
+
+@dataclass(frozen=True, eq=False)
+class Warped(Distribution):
+    scores: Gaussian
+    warp: Warp
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        mean, variance = self.warp.moments(self.scores)
+        certain = self.scores.deviation == 0
+        return np.where(certain, self.warp.inverse(self.scores.centre), mean), np.where(certain, 0, variance)
+
+    def mean(self) -> Array:
+        return self._moments[0]
+
+    def sd(self) -> Array:
+        return np.sqrt(np.maximum(self._moments[1], 0))
+
+    def _quantile(self, probability: float) -> Array:
+        return self.warp.inverse(self.scores.quantile(probability))
+
+    def exceedance(self, limit: float | Array) -> Array:
+        return self.scores.exceedance(self.warp.score_range(np.atleast_1d(limit).astype(float))[1])
+
+    def below(self, limit: float | Array) -> Array:
+        return self.scores.below(self.warp.score_range(np.atleast_1d(limit).astype(float))[0])
+
+
+@dataclass(frozen=True)
+class Indicator(Transform):
+    """1 above the threshold and 0 otherwise. Its prediction is a probability, and says nothing of other limits."""
+
+    kind = "indicator"
+    threshold: float
+
+    def forward(self, values: Array) -> Array:
+        return (values > self.threshold).astype(float)
+
+    def restore(self, scores: Gaussian) -> Distribution:
+        return Bernoulli(np.clip(scores.centre, 0, 1), self.threshold)
+
+    def label(self) -> str:
+        return translate("the indicator of exceeding {threshold}", threshold=self.threshold)
+
+
+@dataclass(frozen=True, eq=False)
+class Bernoulli(Distribution):
+    """The indicator's distribution. `exceedance` takes the threshold on the measurements' scale."""
+
+    chance: Array
+    threshold: float
+
+    def mean(self) -> Array:
+        return self.chance
+
+    def sd(self) -> Array:
+        return np.sqrt(self.chance * (1 - self.chance))
+
+    def _quantile(self, probability: float) -> Array:
+        return (probability > 1 - self.chance).astype(float)
+
+    def exceedance(self, limit: float | Array) -> Array:
+        if not np.allclose(limit, self.threshold, rtol=1e-12, atol=0):
+            raise InputError(
+                translate(
+                    "This indicator model only knows the threshold {threshold}. Fit it again for another one.",
+                    threshold=self.threshold,
+                )
+            )
+        return self.chance
+
+    def _crps(self, observed: Array) -> Array:
+        return (self.chance - observed) ** 2

@@ -1,0 +1,99 @@
+"""The normal-score transform: piecewise linear between the samples' quantiles, flat across tied values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ...ground.arrays import Array, slices
+from ...ground.text import translate
+from ..distributions.gaussian import Gaussian, normal_density
+from .base import Warp
+
+MOST_KNOTS = 60
+_FAR = 40.0  # a score that no distribution reaches
+
+
+@dataclass(frozen=True)
+class NormalScore(Warp):
+    """Knots of the inverse. The tails go on in straight lines, but keep to 0 and 1 where the samples suggest it."""
+
+    kind = "normal_score"
+    scores: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if len(self.scores) != len(self.values) or np.diff(self.scores).min() <= 0 or np.diff(self.values).min() < 0:
+            raise ValueError("scores, values")
+
+    @classmethod
+    def fit(cls, values: Array) -> NormalScore:
+        ordered, count = np.sort(values), len(values)
+        scores = ndtri((np.arange(count) + 0.5) / count)
+        ranks = np.searchsorted(scores, np.linspace(scores[0], scores[-1], MOST_KNOTS)).clip(0, count - 1)
+        chosen = ordered[ranks]
+        ends = np.union1d(np.searchsorted(ordered, chosen), np.searchsorted(ordered, chosen, "right") - 1)
+        knot_scores, knot_values = scores[ends], ordered[ends]
+        # The tails' slopes come from the outermost unit of score; a pile of ties at an end stays a bound.
+        low_slope = np.interp(scores[0] + 1, knot_scores, knot_values) - ordered[0]
+        high_slope = ordered[-1] - np.interp(scores[-1] - 1, knot_scores, knot_values)
+        head = [(-_FAR, ordered[0] - low_slope * (_FAR + scores[0]))]
+        if ordered[0] >= 0 > head[0][1]:
+            head = [(-_FAR, 0.0)] + (
+                [(scores[0] - ordered[0] / low_slope, 0.0)] if ordered[0] > 1e-9 * low_slope else []
+            )
+        tail = [(_FAR, ordered[-1] + high_slope * (_FAR - scores[-1]))]
+        if ordered[0] >= 0 and ordered[-1] == 1 and ordered[-2] == 1:  # proportions that reach their bound
+            tail = [(_FAR, 1.0)]
+        knots = [*head, *zip(knot_scores, knot_values), *tail]
+        return cls(tuple(float(score) for score, _ in knots), tuple(float(value) for _, value in knots))
+
+    @cached_property
+    def _knots(self) -> tuple[Array, Array]:
+        return np.array(self.scores), np.array(self.values)
+
+    def forward(self, values: Array) -> Array:
+        """Tied values get the mean of the scores they span."""
+        low, high = self.score_range(values)
+        low, high = np.clip(low, -_FAR, _FAR), np.clip(high, -_FAR, _FAR)
+        mass = ndtr(high) - ndtr(low)
+        return np.divide(normal_density(low) - normal_density(high), mass, out=high, where=mass > 1e-9)
+
+    def inverse(self, scores: Array) -> Array:
+        return np.interp(scores, *self._knots)
+
+    def score_range(self, values: Array) -> tuple[Array, Array]:
+        scores, knots = self._knots
+
+        def crossing(after: Array) -> Array:
+            upper = after.clip(1, len(knots) - 1)
+            rise = knots[upper] - knots[upper - 1]
+            share = np.divide(values - knots[upper - 1], rise, out=np.zeros(values.shape), where=rise > 0)
+            inside = scores[upper - 1] * (1 - share) + scores[upper] * share
+            return np.where(after == 0, -np.inf, np.where(after == len(knots), np.inf, inside))
+
+        return crossing(np.searchsorted(knots, values, "left")), crossing(np.searchsorted(knots, values, "right"))
+
+    def moments(self, scores: Gaussian) -> tuple[Array, Array]:
+        """Exact: the normal integrals of each straight piece."""
+        knot_scores, knot_values = self._knots
+        slopes = np.diff(knot_values) / np.diff(knot_scores)
+        mean, variance = np.empty(len(scores.centre)), np.empty(len(scores.centre))
+        for rows in slices(len(mean), 512):
+            centre, deviation = scores.centre[rows, None], np.maximum(scores.deviation[rows, None], 1e-100)
+            edges = np.clip((knot_scores - centre) / deviation, -30, 30)
+            density = normal_density(edges)
+            mass, first = np.diff(ndtr(edges)), -np.diff(density)
+            second = mass - np.diff(edges * density)
+            median = self.inverse(centre)
+            level, gain = knot_values[:-1] + slopes * (centre - knot_scores[:-1]) - median, slopes * deviation
+            shift = np.sum(level * mass + gain * first, axis=1)
+            mean[rows] = median[:, 0] + shift
+            variance[rows] = np.sum(level * (level * mass + 2 * gain * first) + gain**2 * second, axis=1) - shift**2
+        return mean, variance
+
+    def label(self) -> str:
+        return translate("the normal scores")

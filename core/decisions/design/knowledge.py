@@ -1,0 +1,56 @@
+"""What a model or variogram says about the error that a design would leave."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...data.samples.predictors import Predictors
+from ...data.samples.sites import Samples, Targets
+from ...data.transforms.base import Identity, Transform
+from ...engines.covariance.fitting import VariogramFit, fit_variogram
+from ...engines.covariance.observations import Observations
+from ...engines.covariance.variogram import Variogram
+from ...ground.arrays import Array
+from ...ground.progress import Progress
+from ...ground.text import translate
+from ...models.base import FittedModel
+from ...models.blend import Blend
+from ...models.kriging import FittedKriging
+from ...models.spatiolongitudinal import FittedPanel
+
+
+def variogram_of(model: FittedModel, progress: Progress) -> tuple[Variogram, Transform]:
+    """A kriging model's own, that of a blend's heaviest kriging, or else one fitted about the model's covariates."""
+    for member in model.members if isinstance(model, Blend) else (model,):
+        if isinstance(member, FittedKriging):
+            return member.variogram, member.data.transform
+    progress.inform(
+        translate(
+            "The model has no variogram, so one is fitted to its samples. The errors given are kriging's with it."
+        )
+    )
+    samples, names = model.samples, model.covariates
+    if isinstance(model, FittedPanel) and 1 < len(model.panel.clock) <= min(100, len(samples) / 4):
+        name = model.panel.clock.name  # what all stations share at a time is no error of the map
+        samples = replace(samples, columns={**samples.columns, name: model.panel.time[model.panel.visit].astype(str)})
+        names = tuple(dict.fromkeys([*names, name]))
+    fit = fit_variogram(samples, predictors=Predictors(names), progress=progress)
+    return fit.variogram, fit.observations.transform
+
+
+def kriging_variance(variogram: Variogram, points: Array, places: Array) -> Array:
+    """Of a new measurement at each place, by ordinary kriging from samples at `points`; it needs no values."""
+    samples = Samples(points, np.zeros(len(points)))
+    data = Observations(samples, Predictors().fit(samples, Progress()), Identity())
+    if len(data) == 1:  # twice the semivariance; the solvers need two locations
+        return 2 * (variogram.sill - variogram.covariance(places, points[:1])[:, 0])
+    return FittedKriging(VariogramFit(variogram, data)).predict_scores(Targets(places)).deviation ** 2
+
+
+def doubt_weights(chances: Array, variances: Array) -> Array:
+    """Explaining a small share s of the variance at a place lowers its expected Brier score by s · φ(Φ⁻¹(p))²."""
+    scores = ndtri(np.clip(np.nan_to_num(chances), 1e-9, 1 - 1e-9))
+    return np.exp(-(scores**2)) / np.maximum(variances, 1e-3 * variances.mean())

@@ -1,0 +1,160 @@
+"""Laying out a design by any method, and finding the size that reaches a target error."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...engines.covariance.variogram import Variogram
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.parallel import map_tasks
+from ...ground.progress import Progress
+from ...ground.text import translate
+from .knowledge import doubt_weights, kriging_variance
+from .optimal import Optimiser, coverage_start
+from .probability import NoRoom, Site, balanced_design, random_design, systematic_design
+from .variance import Landscape
+
+DRAWN = {"balanced": balanced_design, "random": random_design, "systematic": systematic_design}
+METHODS = (*DRAWN, "variance", "threshold")
+MOST_DRAWN, MOST_OPTIMISED, MOST_FOR_TARGET, MOST_EXISTING = 50_000, 500, 5000, 2500
+CANDIDATES, NODES, CHECKS = 10_000, 2000, 6000
+
+
+@dataclass(eq=False)
+class Planner:
+    """`chances` gives the probability of passing the threshold at coordinates, for the method "threshold"."""
+
+    site: Site
+    method: str
+    seed: int = 1
+    variogram: Variogram | None = None
+    chances: Callable[[Array], Array] | None = None
+    tried: dict[int, Array] = field(default_factory=dict)  # designs by size
+
+    def __post_init__(self) -> None:
+        if self.method == "threshold" and self.chances is None:
+            raise InputError(translate("Settling the threshold needs a model file and a threshold."))
+        if self.method not in DRAWN and not self.known_variogram.structures:
+            raise InputError(
+                translate("With a pure nugget every place is as good as another. Use a spatially balanced design.")
+            )
+
+    @property
+    def known_variogram(self) -> Variogram:
+        if self.variogram is None:
+            raise InputError(translate("Planning by kriging error needs a model file or a variogram file."))
+        return self.variogram
+
+    def design(self, size: int, progress: Progress) -> Array:
+        most = MOST_DRAWN if self.method in DRAWN else MOST_OPTIMISED
+        if size > most:
+            raise InputError(translate("This method places at most {limit} points.", limit=most))
+        if size not in self.tried:
+            if self.method not in DRAWN:
+                self._weights  # noqa: B018 (reads layers, so it must run in this thread)
+            (self.tried[size],) = map_tasks(Planner._lay_out, self, [size], progress)
+        return self.tried[size]
+
+    @cached_property
+    def checks(self) -> Array:
+        """Where the error is measured: not the nodes that the optimiser saw."""
+        return self.site.region.even(CHECKS, self._generator(1))
+
+    def variances(self, points: Array) -> Array:
+        """At `checks`, with these points beside the existing samples."""
+        return kriging_variance(self.known_variogram, np.vstack([self.site.existing, points]), self.checks)
+
+    def error(self, points: Array) -> float:
+        return float(np.sqrt(self.variances(points).mean()))
+
+    def size_for(self, target: float, progress: Progress) -> int:
+        """The fewest new points whose root mean kriging variance is at most `target`, by doubling and halving."""
+        floor = float(np.sqrt(self.known_variogram.nugget))
+        if target <= floor:
+            raise InputError(
+                translate(
+                    "No design reaches an error of {target}: the nugget alone leaves {floor}.",
+                    target=target,
+                    floor=floor,
+                )
+            )
+        if len(self.site.existing) and self.error(np.zeros((0, 2))) <= target:
+            return 0
+        most = MOST_FOR_TARGET if self.method in DRAWN else MOST_OPTIMISED
+        low, high = 0, 8
+        while (error := self.error(self.design(high, progress.quiet()))) > target:
+            progress.advance(0.5 * high / most)
+            if high == most:
+                raise InputError(
+                    translate(
+                        "Even {count} new points leave an error of {error}. Allow a larger one.",
+                        count=most,
+                        error=error,
+                    )
+                )
+            low, high = high, min(2 * high, most)
+        while high - low > 1:
+            progress.advance(1 - (high - low) / high)
+            middle = (low + high) // 2
+            low, high = (low, middle) if self.error(self.design(middle, progress.quiet())) <= target else (middle, high)
+        return high
+
+    def _generator(self, stream: int) -> np.random.Generator:
+        return np.random.default_rng([self.seed, stream])
+
+    @cached_property
+    def _nodes(self) -> Array:
+        return self.site.region.even(NODES, self._generator(2))
+
+    @cached_property
+    def _weights(self) -> Array:
+        if self.method != "threshold" or self.chances is None:
+            return np.ones(len(self._nodes))
+        chances = self.chances(self._nodes)
+        if not np.any((chances > 1e-4) & (chances < 1 - 1e-4)):
+            raise InputError(
+                translate(
+                    "The verdict on this threshold is in doubt nowhere in the area, so there is nothing to settle."
+                )
+            )
+        return doubt_weights(chances, kriging_variance(self.known_variogram, self.site.existing, self._nodes))
+
+    @cached_property
+    def _existing(self) -> Array:
+        """The existing samples that matter: the nearest to the area, one for each of its checks at most."""
+        existing = self.site.existing
+        if len(existing) <= MOST_EXISTING:
+            return existing
+        nearest = cKDTree(existing).query(self.site.region.even(MOST_EXISTING // 2, self._generator(3)), 2)[1]
+        return existing[np.unique(nearest)]
+
+    @cached_property
+    def landscape(self) -> Landscape:
+        candidates = self.site.clear_of_existing(self.site.region.even(CANDIDATES, self._generator(4)))
+        if not len(candidates):
+            raise NoRoom(1, 0)
+        return Landscape(self.known_variogram, self._existing, candidates, self._nodes, self._weights)
+
+    def _lay_out(self, size: int) -> Array:
+        if self.method in DRAWN:
+            return DRAWN[self.method](self.site, size, self._generator(0))
+        greedy = Optimiser(self.landscape, size, self.site.spacing)
+        greedy.fill()
+        start = greedy.points
+        greedy.exchange()
+        if self.method == "threshold":
+            return greedy.points
+        even = Optimiser(self.landscape, size, self.site.spacing)
+        try:
+            even.fill(coverage_start(self.landscape.candidates, self._existing, start))
+        except NoRoom:
+            return greedy.points
+        covering = even.points
+        even.exchange()
+        return min(greedy.points, covering, even.points, key=self.error)

@@ -1,0 +1,1 @@
+"""What a monitoring network's model is asked besides a map."""

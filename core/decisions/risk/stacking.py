@@ -1,0 +1,57 @@
+"""Weights for a blend, by the Brier score of held-out probabilities."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import nnls
+
+from ...ground.arrays import Array
+from ...validation.scores import Limit, Validation
+
+LEAST_WEIGHT = 0.1
+MOST_MEMBERS = 3
+
+
+def probability_errors(validation: Validation, limit: Limit | None) -> Array:
+    """Samples × limits; the mean of its squared row sums is the score that chooses.
+
+    One limit is passed by too few samples to choose on, so half of the weight goes to the samples' deciles.
+    """
+    limits = [Limit(float(value)) for value in np.unique(np.quantile(validation.measured, np.arange(1, 10) / 10))]
+    weights = np.full(len(limits), 1 / len(limits))
+    if limit is not None:
+        limits, weights = [*limits, limit], np.append(weights, 1) / 2
+    errors = [item.probability(validation.distribution) - item.is_passed(validation.measured) for item in limits]
+    return np.column_stack(errors) * np.sqrt(weights)
+
+
+def score(errors: Array) -> float:
+    return float(np.mean(np.sum(errors**2, axis=-1)))
+
+
+def stacking_weights(errors: Array) -> Array:
+    """For models × samples × limits: the weights, few and none small, with the least score."""
+    flat = errors.reshape(len(errors), -1)
+    values, axes = np.linalg.eigh(flat @ flat.T / errors.shape[1])
+    root = (axes * np.sqrt(np.maximum(values, 1e-12))).T
+    allowed = np.ones(len(errors), bool)
+    while True:
+        # Least squares with one more row that asks for a sum of 1 gives the constrained minimum, up to scale.
+        weights = np.zeros(len(errors))
+        weights[allowed] = nnls(np.vstack([root, np.ones(len(errors))])[:, allowed], np.r_[np.zeros(len(root)), 1])[0]
+        weights /= weights.sum()
+        lightest = np.where(weights > 0, weights, np.inf).argmin()
+        if weights[lightest] >= LEAST_WEIGHT and np.count_nonzero(weights) <= MOST_MEMBERS:
+            return weights
+        allowed &= weights > 0
+        allowed[lightest] = False
+
+
+def weights_without_own_fold(errors: Array, folds: Array) -> Array:
+    """Models × samples: weights that never saw the sample, so that a blend's scores do not flatter it."""
+    distinct, groups = np.unique(folds, return_inverse=True)
+    groups = groups % 10 if len(distinct) > 1 else np.arange(len(folds)) * 10 // len(folds)
+    weights = np.zeros(errors.shape[:2])
+    for group in np.unique(groups):
+        weights[:, groups == group] = stacking_weights(errors[:, groups != group])[:, None]
+    return weights

@@ -1,0 +1,174 @@
+"""A variogram model: a nugget and nested structures, each with its own geometric anisotropy."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist, squareform
+
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.files import State
+from ...ground.text import translate
+from .families import FAMILIES
+
+
+def correction_matrix(angle: float, ratio: float) -> Array:
+    """`coordinates @ matrix` turns the major axis (degrees clockwise from north) to north and stretches the other."""
+    sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))
+    return np.array([[cosine / ratio, sine], [-sine / ratio, cosine]])
+
+
+@dataclass(frozen=True)
+class Structure:
+    """`range` is gstat's, along the major axis. With no sill, γ(h) = partial_sill · (h / range)^shape."""
+
+    family: str
+    partial_sill: float
+    range: float = 1.0
+    shape: float = 1.0
+    angle: float = 0.0
+    ratio: float = 1.0
+
+    def __post_init__(self) -> None:
+        if self.family not in FAMILIES:
+            raise InputError(translate("There is no variogram family named '{name}'.", name=self.family))
+        if not 0 <= self.partial_sill < np.inf:
+            raise InputError(translate("The partial sill must be zero or more."))
+        if not 0 < self.range < np.inf:
+            raise InputError(translate("The range must be greater than zero."))
+        if not (0 < self.ratio <= 1 and np.isfinite(self.angle)):
+            raise InputError(translate("The ratio is the minor over the major range: above 0 and at most 1."))
+        if self.family == "power" and not 0 <= self.shape < 2:
+            raise InputError(translate("The shape of the power model must be at least 0 and below 2."))
+        if self.family == "powered_exponential" and not 0 < self.shape <= 2:
+            raise InputError(translate("The shape of the powered exponential model must be above 0 and at most 2."))
+        if self.family == "matern" and not 0.05 <= self.shape <= 20:
+            raise InputError(translate("The shape of the Matérn model must be between 0.05 and 20."))
+
+    @property
+    def practical_range(self) -> float:
+        return self.range * FAMILIES[self.family].practical_range(self.shape)
+
+    def scale(self, coordinates: Array) -> Array:
+        """Coordinates or separations in which this structure is isotropic with range 1."""
+        if self.ratio == 1:
+            return coordinates / self.range
+        return coordinates @ (correction_matrix(self.angle, self.ratio) / self.range)
+
+    def offset(self, diameter: float) -> float:
+        """With no sill, a constant that makes the covariance positive definite within this diameter; else 0."""
+        if FAMILIES[self.family].has_sill:
+            return 0.0
+        exponent = self.shape if self.family == "power" else 1.0
+        return float(self.partial_sill * 4 / (2 - exponent) * (diameter / self.range / self.ratio) ** exponent)
+
+    def covariance_at(self, scaled: Array) -> Array:
+        """The covariance at distances between scaled coordinates. It may overwrite them."""
+        result = FAMILIES[self.family].correlation(scaled, self.shape)
+        result *= self.partial_sill
+        return result
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """With no sill, "covariance" means `partial_sill − γ`, which serves wherever the mean is estimated."""
+
+    nugget: float
+    structures: tuple[Structure, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.nugget < np.inf:
+            raise InputError(translate("The nugget must be zero or more."))
+        if self.sill <= 0:
+            raise InputError(translate("The nugget and the partial sill cannot both be zero."))
+
+    @property
+    def partial_sill(self) -> float:
+        return float(sum(structure.partial_sill for structure in self.structures))
+
+    @property
+    def sill(self) -> float:
+        return self.nugget + self.partial_sill
+
+    @property
+    def has_sill(self) -> bool:
+        return all(FAMILIES[structure.family].has_sill for structure in self.structures)
+
+    @property
+    def main(self) -> Structure | None:
+        """The structure with the largest partial sill."""
+        return max(self.structures, key=lambda structure: structure.partial_sill, default=None)
+
+    @property
+    def practical_range(self) -> float:
+        return max((structure.practical_range for structure in self.structures), default=0.0)
+
+    def offset(self, diameter: float) -> float:
+        return float(sum(structure.offset(diameter) for structure in self.structures))
+
+    def label(self) -> str:
+        return " + ".join(FAMILIES[structure.family].label() for structure in self.structures) or translate("nugget")
+
+    def covariance(self, first: Array, second: Array) -> Array:
+        """The matrix between two sets of points, without the nugget."""
+        if not self.structures:
+            return np.zeros((len(first), len(second)))
+        origin = second[:1]  # keeps precision with coordinates in the millions
+        total, *others = (
+            structure.covariance_at(cdist(structure.scale(first - origin), structure.scale(second - origin)))
+            for structure in self.structures
+        )
+        for other in others:
+            total += other
+        return total
+
+    def covariance_among(self, points: Array) -> Array:
+        """`covariance(points, points)` at half the cost."""
+        points = points - points[0]
+        pairs = [structure.covariance_at(pdist(structure.scale(points))) for structure in self.structures]
+        matrix = squareform(sum(pairs[1:], pairs[0]), checks=False) if pairs else np.zeros((len(points), len(points)))
+        np.fill_diagonal(matrix, self.partial_sill)
+        return matrix
+
+    def covariance_across(self, separations: Array) -> Array:
+        """The covariance across separation vectors (… × 2), without the nugget."""
+        total = np.zeros(separations.shape[:-1])
+        for structure in self.structures:
+            scaled = structure.scale(separations.reshape(-1, 2))
+            scaled *= scaled
+            total += structure.covariance_at(np.sqrt(scaled[:, 0] + scaled[:, 1])).reshape(total.shape)
+        return total
+
+    def semivariance(self, distances: Array, direction: float | None = None) -> Array:
+        """γ between two samples, along a direction in degrees from north or averaged over all directions."""
+        angles = np.radians(np.arange(5, 180, 10) if direction is None else np.array([direction]))
+        separations = distances[:, None, None] * np.column_stack([np.sin(angles), np.cos(angles)])
+        return self.sill - self.covariance_across(separations).mean(axis=1)
+
+    def scaled(self, factor: float) -> Variogram:
+        """The same shape with every variance multiplied."""
+        structures = tuple(replace(item, partial_sill=item.partial_sill * factor) for item in self.structures)
+        return Variogram(self.nugget * factor, structures)
+
+    def numbers(self) -> dict[str, float]:
+        """The parameters that apply, by name; a second structure's names end in `_2`."""
+        numbers = {"nugget": self.nugget}
+        for index, item in enumerate(self.structures):
+            family = FAMILIES[item.family]
+            own = {"partial_sill": item.partial_sill, "range": item.range}
+            own |= {"practical_range": item.practical_range} if family.has_sill else {}
+            own |= {"shape": item.shape} if family.shape_limits else {}
+            own |= {"angle": item.angle, "ratio": item.ratio} if item.ratio < 1 else {}
+            numbers |= {f"{name}_{index + 1}" if index else name: value for name, value in own.items()}
+        return numbers
+
+    def state(self) -> State:
+        return {"nugget": self.nugget, "structures": [asdict(structure) for structure in self.structures]}
+
+    @classmethod
+    def from_state(cls, state: State) -> Variogram:
+        numbers = ("partial_sill", "range", "shape", "angle", "ratio")
+        structures = (Structure(item["family"], *(float(item[key]) for key in numbers)) for item in state["structures"])
+        return cls(float(state["nugget"]), tuple(structures))

@@ -1,0 +1,85 @@
+"""The default fit: corrected Laplace approximations, averaged over the hyperparameters."""
+
+from __future__ import annotations
+
+from contextlib import AbstractContextManager
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import logsumexp
+
+from ...ground.arrays import Array
+from ...ground.linear import iterating
+from ...ground.progress import Progress
+from ...ground.text import translate
+from .approximation import Approximation, Densities, approximate, condition, stand_ins_at_mode
+from .conditional import GaussianConditional, Latent
+from .model import LatentModel
+from .posterior import Posterior
+from .search import Survey, survey_posterior
+from .summary import Moments, summarise
+
+_PROBES = 64
+
+
+def fit_laplace(model: LatentModel, progress: Progress, held: Posterior | None = None) -> Posterior:
+    """With `held`, its typical sill, range and dispersion are used, and its marginals are passed on."""
+    with fitting():
+        if held is None:
+            return _integrate(survey_posterior(model, progress), progress)
+        position = model.position(held.typical())
+        point, gaussian = approximate(model, position, stand_ins_at_mode(model, position, progress), progress, 0.01)
+        moments = _mixture([point], np.ones(1), gaussian)
+        posterior = summarise(model, moments, model.hyperparameters(position[None]), point.converged)
+        if posterior.field and held.field:
+            posterior = replace(posterior, field=replace(posterior.field, alternatives=held.field.alternatives))
+        return replace(posterior, sill=held.sill, range=held.range, dispersion=held.dispersion)
+
+
+def fitting() -> AbstractContextManager[None]:
+    return iterating(
+        translate(
+            "The model could not be fitted: the data do not determine it. Look for outliers, use fewer "
+            "covariates, or leave the spatial field out."
+        )
+    )
+
+
+def _integrate(survey: Survey, progress: Progress) -> Posterior:
+    scores = survey.draw_scores()
+    model, centre = survey.model, survey.centre
+    prior = model.field.precision(*model.hyperparameters(centre.position)[:2]) if model.field else None
+    gaussian = condition(model, prior, centre.stand_ins, progress)
+    moments = _mixture([centre, *survey.nodes], survey.weights(scores.mean(axis=0)), gaussian)
+    return summarise(model, moments, model.hyperparameters(survey.positions(scores)), survey.converged)
+
+
+def _mixture(nodes: list[Approximation], weights: Array, gaussian: GaussianConditional) -> Moments:
+    """The correlations within a node are taken from `gaussian`, at the centre."""
+    means = [np.array(part) for part in zip(*(node.mean for node in nodes))]
+    mean = Latent(*(weights @ part for part in means))
+    between = Latent(*((part - middle).T * np.sqrt(weights) for part, middle in zip(means, mean)))
+    variance = weights @ [node.variance for node in nodes] + np.sum(between.predictor**2, axis=1)
+    covariance = np.tensordot(weights, [node.covariance for node in nodes], 1)
+    covariance += between.coefficients @ between.coefficients.T
+    field = gaussian.model.field
+    probed = gaussian.factor.colour(_probes(field.plane)) if field else np.zeros((0, 0))
+    first, second, third = (np.array(part) for part in zip(*(node.densities for node in nodes)))
+    return Moments(
+        mean,
+        variance,
+        covariance,
+        np.hstack([gaussian.root, between.coefficients, np.zeros((len(covariance), probed.shape[1]))]),
+        np.hstack([-gaussian.absorbed @ gaussian.root, between.field, probed]),
+        Densities(weights @ first, weights @ second, logsumexp(third, axis=0, b=weights[:, None])),
+    )
+
+
+def _probes(points: Array) -> Array:
+    """Stands in for white noise. Nearby sites use different columns, so their covariance comes out almost exactly."""
+    count = len(points)
+    probes = np.zeros((count, min(count, _PROBES)))
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], count)
+    probes[cKDTree(points, leafsize=1).indices, np.arange(count) % _PROBES] = signs
+    return probes

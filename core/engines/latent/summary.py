@@ -1,0 +1,73 @@
+"""From the moments that either method finds to a `Posterior`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import logsumexp
+
+from ...ground.arrays import Array
+from .approximation import Densities
+from .conditional import Latent
+from .marginal import Marginal
+from .model import Hyperparameters, LatentModel
+from .posterior import FieldPosterior, Posterior, Scores
+
+_VAGUE_RANGE = 0.45  # the SD of its logarithm
+
+
+class Moments(NamedTuple):
+    """Over the whole posterior. The roots need only have the right correlations."""
+
+    mean: Latent
+    variance: Array  # of each predictor
+    covariance: Array  # of the coefficients
+    coefficient_root: Array
+    field_root: Array
+    densities: Densities
+
+
+def summarise(model: LatentModel, moments: Moments, draws: Hyperparameters, converged: bool) -> Posterior:
+    sill, reach, dispersion = (Marginal.from_draws(part) if free else None for part, free in zip(draws, model.free))
+    root, field = _rescaled(moments.coefficient_root, moments.covariance.diagonal()), None
+    if model.field:
+        # Rescale the predictor, not the field, so that the field's trade with the intercept is kept.
+        samples = np.unique(model.field.index, return_index=True)[1]
+        design = model.design[samples]
+        predictor_root = _rescaled(moments.field_root + design @ moments.coefficient_root, moments.variance[samples])
+        typical = _typical(model.field.points, draws)
+        field_root: Array = predictor_root - design @ root
+        field = FieldPosterior.from_root(model.field.points, moments.mean.field, field_root, typical)
+    scores = _scores(model, moments, float(np.median(draws.dispersion)))
+    return Posterior(
+        moments.mean.coefficients, moments.covariance, root, field, sill, reach, dispersion, scores, converged
+    )
+
+
+def _typical(points: Array, draws: Hyperparameters) -> list[tuple[float, float]]:
+    """The sill and range whose variogram is the posterior mean one, both far away and across the gaps between sites.
+
+    Where the range is vague, the same follows for each third of its posterior.
+    """
+    gap = 2 * float(np.median(cKDTree(points).query(points, 2)[0][:, 1]))
+    groups = [np.argsort(draws.range)]
+    if np.log(draws.range).std() > _VAGUE_RANGE:
+        groups += np.array_split(groups[0], 3)
+    pairs = []
+    for rows in groups:
+        log_correlation = logsumexp(-gap / draws.range[rows], b=draws.sill[rows] / draws.sill[rows].sum())
+        pairs.append((float(draws.sill[rows].mean()), float(-gap / log_correlation)))
+    return pairs
+
+
+def _rescaled(root: Array, variance: Array) -> Array:
+    return root * np.sqrt(variance / np.maximum(np.sum(root**2, axis=1), 1e-300))[:, None]
+
+
+def _scores(model: LatentModel, moments: Moments, dispersion: float) -> Scores:
+    mean, mean_square, log_mean_exp = moments.densities
+    deviance = -2 * float(model.likelihood.log_density(model.values, moments.mean.predictor, dispersion).sum())
+    penalty = float(np.sum(mean_square - mean**2))
+    return Scores(deviance, -2 * float(mean.sum()) - deviance, 2 * (penalty - float(log_mean_exp.sum())), penalty)

@@ -1,0 +1,20 @@
+"""A blend's part of the report: the first section of each member."""
+
+from __future__ import annotations
+
+from ...ground.progress import Progress
+from ...ground.text import translate
+from ...models.blend import Blend
+from ..page import Section
+from . import model_sections
+
+
+def sections(model: Blend, progress: Progress) -> list[Section]:
+    return [
+        Section(
+            translate("Model {number}: {section}", number=number, section=section.title),
+            [member.title(), *section.blocks],
+        )
+        for number, member in enumerate(model.members, 1)
+        for section in model_sections(member, progress)[:1]
+    ]

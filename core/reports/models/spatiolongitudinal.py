@@ -1,0 +1,175 @@
+"""The report's sections for a model over time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...ground.progress import Progress
+from ...ground.text import format_share, translate
+from ...models.spatiolongitudinal.evidence import Difference, difference, multivariate_shapiro
+from ...models.spatiolongitudinal.fitted import FittedPanel
+from ...models.spatiolongitudinal.model import STRUCTURES
+from ...models.spatiolongitudinal.within import WITHIN
+from ..page import Block, Caution, Section, Table
+from .spatiolongitudinal_figures import data_picture, residual_picture, variogram_picture
+
+
+def panel_findings(model: FittedPanel) -> list[str]:
+    findings = []
+    compared = _comparison(model)
+    if compared is not None:
+        name, gap = compared
+        words = {"name": STRUCTURES[name](), "lower": gap.lower, "upper": gap.upper, "estimate": gap.estimate}
+        if gap.upper < 0:
+            verdict = translate("At held-out stations, using the neighbours clearly improves the predictions.")
+        elif gap.lower > 0:
+            verdict = translate("At held-out stations, using the neighbours makes the predictions clearly worse.")
+        else:
+            verdict = translate("At held-out stations, using the neighbours makes no clear difference.")
+        numbers = translate(
+            "The mean squared error of the {name} model less that of the longitudinal one is {estimate} (95% interval "
+            "{lower} to {upper}).",
+            **words,
+        )
+        findings.append(f"{verdict} {numbers}")
+    return findings
+
+
+def sections(model: FittedPanel, progress: Progress) -> list[Section]:
+    sections: list[tuple[str, Callable[[], list[Block]]]] = [
+        (translate("The network over time"), lambda: [data_picture(model)]),
+        (translate("Choice of model"), lambda: _choice(model)),
+        (translate("Variograms by time"), lambda: variogram_picture(model, progress)),
+        (translate("Fixed effects"), lambda: [_fixed_effects(model)]),
+        (translate("Variance components"), lambda: [_components(model)]),
+        (translate("Residual checks"), lambda: _residual_checks(model)),
+    ]
+    made: list[Section] = []
+    for title, blocks in sections:
+        progress.advance(len(made) / len(sections))
+        made.append(Section(title, blocks()))
+    return made
+
+
+def _comparison(model: FittedPanel) -> tuple[str, Difference] | None:
+    """The fitted spatial structure, or else the best of them, against the longitudinal one."""
+    validations = model.evidence.validations if model.evidence else {}
+    spatial = [name for name in validations if name != "longitudinal"]
+    if not spatial or "longitudinal" not in validations:
+        return None
+    name = min(spatial, key=lambda name: (name != model.structure, validations[name].rmse))
+    return name, difference(validations[name], validations["longitudinal"], model.fold_units())
+
+
+def _choice(model: FittedPanel) -> list[Block]:
+    blocks: list[Block] = [
+        translate(
+            "The fitted model has a REML log-likelihood of {likelihood}, AIC {aic} and BIC {bic}.",
+            likelihood=f"{model.log_likelihood:.2f}",
+            aic=f"{model.aic:.1f}",
+            bic=f"{model.bic:.1f}",
+        )
+    ]
+    evidence = model.evidence
+    if evidence is None:
+        return blocks
+    if evidence.reason:
+        blocks.insert(0, evidence.reason)
+    if _comparison(model) is not None:
+        rows = []
+        for name, item in evidence.validations.items():
+            gap = difference(item, evidence.validations["longitudinal"], model.fold_units())
+            gaps = (None,) * 3 if name == "longitudinal" else gap
+            rows.append((STRUCTURES[name](), item.bias, item.rmse**2, *gaps, item.coverage))
+        headers = [translate("Structure"), translate("Bias"), translate("MSE"), translate("Difference")]
+        headers += [translate("Lower"), translate("Upper"), translate("Coverage")]
+        caption = translate(
+            "Five folds of whole stations, with the covariance held as fitted. The difference is in mean squared error "
+            "(MSE) from the longitudinal model, with its 95% interval; coverage is that of 95% prediction intervals."
+        )
+        blocks.append(Table(headers, rows, caption, list(evidence.validations).index(model.structure)))
+    if evidence.within:
+        best = min(evidence.within, key=lambda row: (not row.converged, round(row.aic, 2)))
+        headers = [translate("Within-station covariance"), translate("Parameters"), translate("Log-likelihood")]
+        criteria = [
+            (WITHIN[row.name](), row.parameters, f"{row.log_likelihood:.2f}", f"{row.aic:.1f}", f"{row.bic:.1f}")
+            for row in evidence.within
+        ]
+        caption = translate("Longitudinal models by REML. Lower AIC and BIC are better.")
+        blocks.append(Table([*headers, "AIC", "BIC"], criteria, caption, evidence.within.index(best)))
+        blocks += [
+            Caution(translate("The fit of '{name}' did not converge.", name=WITHIN[row.name]()))
+            for row in evidence.within
+            if not row.converged
+        ]
+    return blocks
+
+
+def _fixed_effects(model: FittedPanel) -> Table:
+    rows = [
+        (row.name, row.estimate, row.sd, row.estimate / row.sd, _spell_p(2 * ndtr(-abs(row.estimate / row.sd))))
+        for row in model.parameters()[: len(model.design.terms)]
+    ]
+    headers = [translate("Term"), translate("Estimate"), translate("Standard error"), "z", translate("p-value")]
+    caption = translate("A level per time is the difference from the first time.")
+    return Table(headers, rows, caption if model.panel.clock.name in model.design.terms.levels else "")
+
+
+def _spell_p(p_value: float) -> str:
+    return "<0.0001" if p_value < 1e-4 else f"{p_value:.2g}"
+
+
+def _components(model: FittedPanel) -> Table:
+    parts = model.estimate.covariance.components(model.panel)
+    total = sum(parts.values())
+    rows = [(name, value, format_share(value / total)) for name, value in parts.items()]
+    caption = translate(
+        "How the variance that the fixed effects leave is divided. A spatial field counts as far as it varies among "
+        "the stations, which is less than its sill."
+    )
+    return Table([translate("Source"), translate("Variance"), translate("Share")], rows, caption)
+
+
+def _residual_checks(model: FittedPanel) -> list[Block]:
+    white = model.regression.white[:, -1]
+    blocks: list[Block] = [residual_picture(model)]
+    test = multivariate_shapiro(model.panel.grid(white, np.nan))
+    if test is not None:
+        blocks.append(
+            translate(
+                "Multivariate Shapiro-Wilk test ({stations} stations, {times} times): W = {statistic}, p-value {p}.",
+                stations=test.stations,
+                times=test.times,
+                statistic=test.statistic,
+                p=_spell_p(test.p_value),
+            )
+        )
+        if test.p_value < 0.01:
+            blocks.append(
+                Caution(
+                    translate(
+                        "The residuals are not normal. Check the coverage in cross-validation, and do not rely on "
+                        "probabilities very near 0 or 1."
+                    )
+                )
+            )
+    worst = [row for row in np.argsort(-np.abs(white))[:5] if abs(white[row]) > 4]
+    if worst:
+        panel = model.panel
+        rows = [
+            (
+                str(panel.names[panel.station[row]]),
+                panel.clock.labels[panel.time[row]],
+                model.design.values[row],
+                white[row],
+            )
+            for row in worst
+        ]
+        headers = [translate("Station"), translate("Time"), translate("Value"), translate("Standardised residual")]
+        blocks.append(
+            Table(headers, rows, translate("The most surprising visits: worth checking against the records."))
+        )
+    return blocks
