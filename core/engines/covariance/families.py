@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.optimize import brentq
 from scipy.special import gammaln, kve
 
 from ...ground.arrays import Array
+from ...ground.lapack import product
 from ...ground.text import translate
 
 
@@ -28,13 +30,15 @@ class Family:
         """In ranges: where the correlation ends, or falls to 0.05."""
         if not self.has_sill:
             return np.inf
-        if self.correlation is _spherical:
-            return 1.0
+        return 1.0 if self.correlation is _spherical else _falling_distance(self.correlation, shape)
 
-        def excess(logarithm: float) -> float:
-            return float(self.correlation(np.exp([logarithm]), shape)[0]) - 0.05
 
-        return float(np.exp(brentq(excess, -200, 200, xtol=1e-13))) if excess(200) < 0 else np.inf
+@lru_cache(maxsize=64)
+def _falling_distance(correlation: Callable[[Array, float], Array], shape: float) -> float:
+    def excess(logarithm: float) -> float:
+        return float(correlation(np.exp([logarithm]), shape)[0]) - 0.05
+
+    return float(np.exp(brentq(excess, -200, 200, xtol=1e-13))) if excess(200) < 0 else np.inf
 
 
 def _spherical(scaled: Array, _: float) -> Array:
@@ -80,8 +84,11 @@ def _matern(scaled: Array, shape: float) -> Array:
         polynomial *= _exponential(scaled, shape)
         return polynomial
     at_origin = scaled == 0
+    np.minimum(np.maximum(scaled, _TABLE_START, out=scaled), _TABLE_END, out=scaled)
+    if scaled.ndim == 1 and len(scaled) <= _FEW_DISTANCES:  # a curve through lags is not worth a table
+        return np.where(at_origin, 1.0, np.exp(_log_matern(scaled, shape)))
     # A float's leading bits number its piece, and the rest are the position within it.
-    bits = np.clip(scaled, _TABLE_START, _TABLE_END, out=scaled).view(np.int64)
+    bits = scaled.view(np.int64)
     piece = bits >> _SPARE_BITS
     piece -= _FIRST_PIECE
     bits &= 2**_SPARE_BITS - 1
@@ -96,17 +103,39 @@ def _matern(scaled: Array, shape: float) -> Array:
 
 
 _TABLE_START, _TABLE_END, _SPARE_BITS = 2.0**-32, 2.0**7, 45
-_FIRST_PIECE, _LAST_PIECE = np.array([_TABLE_START, _TABLE_END]).view(np.int64) >> _SPARE_BITS
+_FIRST_PIECE = np.float64(_TABLE_START).view(np.int64) >> _SPARE_BITS
+_PIECES = 2 ** (52 - _SPARE_BITS)  # to each doubling of distance
+_NODES = np.cos(np.pi * (np.arange(16) + 0.5) / 16)
+_FEW_DISTANCES = 64
+
+
+def _log_matern(scaled: Array, shape: float) -> Array:
+    return (1 - shape) * np.log(2) - gammaln(shape) + shape * np.log(scaled) + np.log(kve(shape, scaled)) - scaled
+
+
+@cache
+def _refinement() -> Array:
+    """From a function at Chebyshev nodes to its values, and then its rises over one piece, at even knots."""
+    series = np.linalg.inv(chebyshev.chebvander(_NODES, len(_NODES) - 1))
+    knots = np.linspace(-1, 1, _PIECES + 1)
+    return np.hstack(
+        [chebyshev.chebval(knots, series), chebyshev.chebval(knots, chebyshev.chebder(series)) * 2 / _PIECES]
+    )
 
 
 @lru_cache(maxsize=32)
 def _matern_table(shape: float) -> tuple[Array, ...]:
-    """Cubic Hermite pieces, 128 to each doubling of distance: within 1e-9 of the Bessel function, and far faster."""
-    knots = (np.arange(_FIRST_PIECE, _LAST_PIECE + 2, dtype=np.int64) << _SPARE_BITS).view(float)
-    factor = np.exp((1 - shape) * np.log(2) - gammaln(shape) + shape * np.log(knots) - knots)
-    value, slope = factor * kve(shape, knots), -factor * kve(shape - 1, knots)
-    rise, leaving, arriving = np.diff(value), slope[:-1] * np.diff(knots), slope[1:] * np.diff(knots)
-    return leaving + arriving - 2 * rise, 3 * rise - 2 * leaving - arriving, leaving, value[:-1]
+    """Cubic Hermite pieces: within 1e-9 of the Bessel function, and far faster.
+
+    A search asks for hundreds of shapes, so the Bessel function is called at only a few nodes in each doubling.
+    """
+    doublings = 2.0 ** np.arange(np.log2(_TABLE_START), np.log2(_TABLE_END) + 1)
+    refined = product(_log_matern(np.outer(doublings, 1.5 + _NODES / 2), shape), _refinement())
+    value = np.exp(refined[:, : _PIECES + 1])
+    slope = value * refined[:, _PIECES + 1 :]
+    rise, leaving, arriving = np.diff(value), slope[:, :-1], slope[:, 1:]
+    terms = leaving + arriving - 2 * rise, 3 * rise - 2 * leaving - arriving, leaving, value[:, :-1]
+    return tuple(term.ravel() for term in terms)
 
 
 FAMILIES = {

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from ...ground.arrays import Array
 from ...ground.errors import InputError
@@ -16,6 +16,7 @@ from .search import Search
 from .variogram import Variogram
 
 HIGHEST_SILL = 5.0  # in variances of the data
+_MOST_STEPS, _NUDGE = 200, 1e-7
 
 
 def fit_lags(lags: Lags, search: Search, method: str) -> tuple[Variogram, bool]:
@@ -52,12 +53,46 @@ def fit_lags(lags: Lags, search: Search, method: str) -> tuple[Variogram, bool]:
         bounds[list(search.limits).index("sill0"), 1] = np.log(HIGHEST_SILL * max(1.0, float(np.median(gamma))))
     starts = search.starts(distance.max() * np.array([0.1, 0.25, 0.5, 0.75, 1, 2]), (0.05, 0.3, 0.7))
     starts.sort(key=lambda point: float(np.sum(misfit(point) ** 2)))
-    fits = (
-        least_squares(misfit, np.clip(start, *bounds.T), bounds=bounds.T, xtol=1e-10, ftol=1e-12, gtol=1e-12)
-        for start in starts[:2]
-    )
-    best = min(fits, key=lambda fit: fit.cost)
-    fitted = search.variogram(best.x)
-    if "nugget" in search.limits and fitted.structures and best.x[0] < np.log(1e-6):
+    shares = np.array([name == "nugget" for name in search.limits])
+    fits = (_descend(misfit, np.clip(start, *bounds.T), bounds, shares) for start in starts[:2])
+    _, best, converged = min(fits, key=lambda fit: fit[0])
+    fitted = search.variogram(best)
+    if "nugget" in search.limits and fitted.structures and best[0] < np.log(1e-6):
         fitted = replace(fitted, nugget=0.0)
-    return fitted, bool(best.success)
+    return fitted, converged
+
+
+def _descend(misfit: Callable[[Array], Array], start: Array, bounds: Array, shares: Array) -> tuple[float, Array, bool]:
+    """Levenberg-Marquardt within bounds: the least sum of squares, where it lies, and whether the search settled.
+
+    On so few lags scipy's solver spends most of its time on itself. The coordinates marked in `shares` move as
+    shares, not as their logarithms, so that a nugget reaches zero in one step.
+    """
+
+    def logarithms(point: Array) -> Array:
+        return np.log(point, out=point.copy(), where=shares)
+
+    point, low, high = (np.exp(item, out=item.copy(), where=shares) for item in (start, *bounds.T))
+    residuals, damping = misfit(start), 1e-2
+    for _ in range(_MOST_STEPS):
+        cost, nudges = float(residuals @ residuals), np.where(point + _NUDGE < high, _NUDGE, -_NUDGE)
+        slopes = np.array([misfit(logarithms(row)) - residuals for row in point + np.diag(nudges)]) / nudges[:, None]
+        gradient = slopes @ residuals
+        slopes[np.where(gradient > 0, point <= low, point >= high)] = 0
+        gradient, curvature = slopes @ residuals, slopes @ slopes.T
+        identity = np.eye(len(point)) * (np.trace(curvature) or 1.0)
+        while True:
+            trial = np.clip(point - np.linalg.solve(curvature + damping * identity, gradient), low, high)
+            found = misfit(logarithms(trial))
+            gain = cost - float(found @ found)
+            if gain > 0:
+                break
+            damping *= 10
+            if damping > 1e4:
+                return cost, logarithms(point), True
+        step, point, residuals = trial - point, trial, found
+        promised = -float(step @ (2 * gradient + curvature @ step))
+        if gain < 1e-11 * cost:
+            return cost - gain, logarithms(point), True
+        damping = max(damping * (0.1 if gain > 0.6 * promised else 1 if gain > 0.25 * promised else 4), 1e-14)
+    return cost - gain, logarithms(point), gain < 1e-6 * cost
