@@ -36,10 +36,11 @@ def main() -> None:
     for _ in range(repeats):
         algorithm = application.processingRegistry().createAlgorithmById(f"sillmap:{identifier}")
         context, feedback = QgsProcessingContext(), QgsProcessingFeedback()
-        start = time.perf_counter()
+        start, processor = time.perf_counter(), time.process_time()
         results, _ = algorithm.run(parameters, context, feedback, {}, False)
-        times.append(time.perf_counter() - start)
-    print(json.dumps({"seconds": min(times), "megabytes": megabytes("VmHWM") - before, "results": results}), flush=True)
+        times.append((time.perf_counter() - start, time.process_time() - processor))
+    best = dict(zip(("seconds", "processor_seconds"), min(times)))
+    print(json.dumps({**best, "megabytes": megabytes("VmHWM") - before, "results": results}), flush=True)
     os._exit(0)  # QGIS can crash while Python tears it down
 
 
