@@ -72,7 +72,9 @@ class CompareModelsAlgorithm(Algorithm):
                 declare.source(
                     "MASK",
                     translate("Study area"),
-                    translate("For the share of the area that passes the threshold. Empty takes the samples' outline."),
+                    translate(
+                        "For the share of the area that exceeds the threshold. Empty takes the samples' outline."
+                    ),
                     "polygon",
                     optional=True,
                 ),

@@ -28,7 +28,7 @@ class RiskMapAlgorithm(Algorithm):
                 "the data, tests the models that suit them, and maps with the best or a blend."
             ),
             translate(
-                "Out come a map of the probability of passing the limit, a map of the value, and a report that says "
+                "Out come a map of the probability of exceeding the limit, a map of the value, and a report that says "
                 "what was chosen, how much of the area is affected and whether the probabilities can be trusted."
             ),
         ]
@@ -40,6 +40,7 @@ class RiskMapAlgorithm(Algorithm):
             blocks.unit(),
             *blocks.prediction_block(),
             *blocks.predictors_block(),
+            declare.text_result("VERDICT", translate("Verdict: trusted or caution")),
             declare.text_result("CHOSEN_MODEL", translate("Chosen model")),
             declare.number_result("CV_BRIER", translate("Cross-validated Brier score")),
             declare.number_result("SHARE_BEYOND", translate("Share of the map beyond the samples")),
@@ -49,7 +50,7 @@ class RiskMapAlgorithm(Algorithm):
         from ..core.decisions.risk.choice import choose_model
         from ..core.decisions.risk.reach import among_samples, reach_of
         from ..core.reports.risk import risk_findings, risk_sections
-        from ..core.validation.trust import judge_trust
+        from ..core.validation.verdict import judge
         from .shared.reading.samples import read_samples
         from .shared.writing.prediction import Prediction
 
@@ -78,9 +79,10 @@ class RiskMapAlgorithm(Algorithm):
             )
             advice = translate("A study area keeps the map to what matters.")
             progress.warn(warning if job.given("MASK") else f"{warning} {advice}")
-        findings = risk_findings(choice, limit)
-        (progress.warn if judge_trust(choice.validation, limit).doubts else progress.inform)(findings[0], "verdict")
+        verdict = judge(choice.validation, limit, samples, progress.notes)
+        findings = [verdict.text, *risk_findings(choice)]
         job.results.update(
+            VERDICT=verdict.word,
             CHOSEN_MODEL=choice.model.title(),
             CV_BRIER=limit and choice.validation.brier(limit),
             SHARE_BEYOND=reach.share,

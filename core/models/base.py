@@ -17,6 +17,8 @@ from ..ground.files import State
 from ..ground.progress import Progress
 from ..ground.text import translate
 
+_MOST_PRINTED = 8  # parameters
+
 
 @dataclass(frozen=True)
 class Criterion:
@@ -40,6 +42,17 @@ class FittedModel(ABC):
     extras: ClassVar[tuple[str, ...]] = ()  # what `Distribution.own_quantity` answers, such as "p_zero"
     default_folds: ClassVar[int] = 5
     samples: Samples
+
+    def __init_subclass__(cls) -> None:
+        """`dataclass` leaves alone a `__repr__` that the class itself holds; its own would print every array."""
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        rows = self.parameters()
+        numbers = [f"{row.name}={row.estimate:.4g}" for row in rows[:_MOST_PRINTED]] + ["..."] * (
+            len(rows) > _MOST_PRINTED
+        )
+        return f"<{self.title()}: {len(self.samples)} samples of '{self.samples.name}'; {', '.join(numbers)}>"
 
     @abstractmethod
     def predict(self, targets: Targets) -> Distribution:

@@ -10,10 +10,11 @@ import numpy as np
 from ..ground.progress import Progress
 from ..ground.text import format_share, translate
 from ..validation.comparison import Contestant
+from ..validation.reliability import forecast_classes
 from ..validation.scores import Limit
 from .figures import BLUE, ORANGE, literal, new_figure, picture
 from .page import Picture, Section, Table, render_page
-from .validation import draw_reliability
+from .validation import draw_reliability, reliability_caption
 
 MOST_DIAGRAMS = 6
 
@@ -52,7 +53,7 @@ def comparison_report(
     shown = [name for name in columns if name == "model" or np.isfinite(table[name]).any()]
     caption = translate(
         "Lower RMSE, CRPS and Brier are better; coverage should be near {level}; Moran's I of the errors near 0 means "
-        "no pattern is left. Shares are those expected to pass the threshold.",
+        "no pattern is left. Shares are those expected to exceed the threshold.",
         level=format_share(contestants[0].validation.level),
     )
     scores = Table(
@@ -89,13 +90,8 @@ def _reliability(contestants: Sequence[Contestant], limit: Limit) -> Picture:
     columns = min(len(contestants), 3)
     figure, panels = new_figure(columns, -(-len(contestants) // columns), 2.8)
     for panel, item in zip(panels, contestants):
-        validation = item.validation
-        draw_reliability(
-            panel,
-            limit.probability(validation.distribution)[item.rows],
-            limit.is_passed(validation.measured)[item.rows],
-        )
+        draw_reliability(panel, forecast_classes(item.validation, limit, item.rows))
         panel.set_title(literal(item.name[:30]), fontsize=10)
     for panel in panels[len(contestants) :]:
         panel.set_axis_off()
-    return picture(figure, translate("Trustworthy probabilities lie on the diagonal, within their bars."))
+    return picture(figure, reliability_caption())

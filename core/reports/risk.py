@@ -1,4 +1,4 @@
-"""What the one-step risk map adds to the shared report: the verdict, the choice and the map's reach."""
+"""What the one-step risk map adds to the shared report: the choice and the map's reach."""
 
 from __future__ import annotations
 
@@ -9,26 +9,13 @@ from ..decisions.risk.reach import Reach
 from ..decisions.risk.stacking import score
 from ..ground.text import format_share, translate
 from ..validation.scores import Limit
-from ..validation.trust import judge_trust
 from .figures import BLUE, GREY, ORANGE, literal, marker_rows, new_figure, picture
 from .page import Section, Table
 
 
-def risk_findings(choice: Choice, limit: Limit | None) -> list[str]:
-    trust = judge_trust(choice.validation, limit)
-    if trust.doubts:
-        verdict = translate(
-            "Treat this map with caution: in cross-validation, {doubts}.", doubts="; ".join(trust.doubts)
-        )
-    elif limit is None:
-        verdict = translate("The intervals can be trusted among the samples: they held up in cross-validation.")
-    else:
-        verdict = translate(
-            "The probabilities can be trusted among the samples: in cross-validation, the threshold was passed about "
-            "as often as predicted."
-        )
+def risk_findings(choice: Choice) -> list[str]:
     why = translate("Of {count} models tried, the method below gave the best probabilities.", count=len(choice.trials))
-    return [" ".join([verdict, *trust.evidence]), " ".join([*choice.traits.remarks(), why])]
+    return [" ".join([*choice.traits.remarks(), why])]
 
 
 def risk_sections(choice: Choice, reach: Reach, limit: Limit | None) -> list[Section]:

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..ground.arrays import Array
 from ..ground.text import format_share, translate
+from ..validation.reliability import ForecastClass, forecast_classes, tolerance
 from ..validation.scores import Limit, Validation
-from ..validation.trust import CLASS_EDGES
-from .figures import BLUE, ORANGE, draw_observed_against_predicted, draw_scatter, new_figure, picture
+from .figures import BLUE, GREY, ORANGE, draw_observed_against_predicted, draw_scatter, new_figure, picture
 from .page import Section, Table
 
 
@@ -20,7 +20,7 @@ def validation_findings(validation: Validation) -> list[str]:
             "Predicting samples that the model had not seen, the typical error (RMSE) was {rmse}, against {spread} "
             "for guessing the mean, and {coverage} of them fell inside their {level} interval.",
             rmse=validation.rmse,
-            spread=float(validation.observed.std()),
+            spread=validation.spread,
             coverage=format_share(validation.coverage),
             level=format_share(validation.level),
         )
@@ -29,7 +29,7 @@ def validation_findings(validation: Validation) -> list[str]:
 
 def validation_section(validation: Validation, limit: Limit | None) -> Section:
     figure, (left, right) = new_figure(2)
-    draw_observed_against_predicted(left, validation.observed, validation.predicted)
+    draw_observed_against_predicted(left, validation.completed, validation.predicted)
     rows: list[tuple[str, object]] = [
         (translate("Folds"), len(np.unique(validation.folds))),
         (translate("Bias (predicted − observed)"), validation.bias),
@@ -42,27 +42,32 @@ def validation_section(validation: Validation, limit: Limit | None) -> Section:
         right.axhline(0, color=ORANGE, linewidth=1.2)
         caption = translate("Each sample against its prediction from the other folds, and the errors.")
     else:
-        draw_reliability(right, limit.probability(validation.distribution), limit.is_passed(validation.measured))
+        draw_reliability(right, forecast_classes(validation, limit))
         rows.append((translate("Brier score"), validation.brier(limit)))
-        caption = translate(
-            "Each sample against its prediction from the other folds, and the reliability diagram: trustworthy "
-            "probabilities lie on the diagonal, within their bars."
+        caption = translate("Each sample against its prediction from the other folds.") + " " + reliability_caption()
+    if validation.bounds is not None:
+        caption += " " + translate(
+            "Samples known only as an interval ({count}) are drawn and scored at the values expected within it.",
+            count=int(validation.censored.sum()),
         )
     table = Table([translate("Score"), translate("Value")], rows)
     return Section(translate("Cross-validation"), [picture(figure, caption), table])
 
 
-def draw_reliability(panel: Any, probabilities: Array, outcomes: Array) -> None:
-    """Observed shares by class of forecast, with 95% Wilson intervals."""
-    classes = np.digitize(probabilities, CLASS_EDGES)
-    counts = np.bincount(classes)
-    forecast, share = (
-        np.bincount(classes, values)[counts > 0] / counts[counts > 0] for values in (probabilities, outcomes)
-    )
-    pull = 1.96**2 / counts[counts > 0]
-    middle = (share + pull / 2) / (1 + pull)
-    reach = np.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
-    panel.plot([0, 1], [0, 1], color=ORANGE, linewidth=1.2)
-    panel.vlines(forecast, middle - reach, middle + reach, color=BLUE, linewidth=1)
-    panel.plot(forecast, share, "o", color=BLUE, ms=5)
+def draw_reliability(panel: Any, classes: Sequence[ForecastClass]) -> None:
+    """The classes that the verdict objects to are orange."""
+    line = np.linspace(0, 1, 41)
+    panel.fill_between(line, line - tolerance(line), line + tolerance(line), color=GREY, alpha=0.25, linewidth=0)
+    panel.plot([0, 1], [0, 1], color=GREY, linewidth=1)
+    for item in classes:
+        colour = ORANGE if item.is_off else BLUE
+        panel.plot([item.said] * 2, [item.low, item.high], color=colour, linewidth=1)
+        panel.plot(item.said, item.seen, "o", color=colour, ms=5)
     panel.set(xlabel=translate("Predicted probability"), ylabel=translate("Observed share"))
+
+
+def reliability_caption() -> str:
+    return translate(
+        "In the reliability diagram, the 95% bars of trustworthy probabilities reach the grey band; any that miss it "
+        "are orange."
+    )

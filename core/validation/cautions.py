@@ -1,4 +1,4 @@
-"""Warnings that any model's cross-validation or predictions may call for."""
+"""Warnings that any model's predictions may call for."""
 
 from __future__ import annotations
 
@@ -7,43 +7,17 @@ import numpy as np
 from ..data.samples.locations import lie_far
 from ..ground.arrays import Array
 from ..ground.progress import Progress
-from ..ground.text import format_share, translate
+from ..ground.text import translate
 from ..models.base import FittedModel
 from .scores import Limit, Validation
-from .trust import misjudged_classes
+from .verdict import judge
 
 _MOST_RANGES_OUTSIDE = 5
 
 
 def caution_on_scores(model: FittedModel, validation: Validation, limit: Limit | None, progress: Progress) -> None:
-    if validation.is_overconfident:
-        progress.warn(
-            translate(
-                "The model is too sure of itself: in cross-validation only {coverage} of the samples fell inside "
-                "their {level} interval. Do not rely on its intervals or probabilities.",
-                coverage=format_share(validation.coverage),
-                level=format_share(validation.level),
-            )
-        )
-    if validation.is_worse_than_guessing:
-        progress.warn(
-            translate(
-                "The model predicts worse than the samples' mean: in cross-validation its RMSE was {rmse}, against "
-                "{spread}. Do not rely on its predicted values; try fewer predictors or another model.",
-                rmse=validation.rmse,
-                spread=float(validation.observed.std()),
-            )
-        )
-    if limit is None:
-        return
-    faults = misjudged_classes(validation, limit, len(model.samples) / len(np.unique(model.fold_units())))
-    # The risk map's verdict has already named them.
-    if faults and not progress.has_noted("verdict"):
-        progress.warn(
-            translate(
-                "The probabilities are off: in cross-validation, {faults}. Try another model.", faults="; ".join(faults)
-            )
-        )
+    if not progress.has_noted("verdict"):
+        judge(validation, limit, model.samples, progress.notes).announce(progress)
 
 
 def caution_on_means(model: FittedModel, means: Array, progress: Progress) -> None:
@@ -52,7 +26,7 @@ def caution_on_means(model: FittedModel, means: Array, progress: Progress) -> No
     low, high = float(values.min()), float(values.max())
     excess = np.maximum(means - high, low - means)
     if excess.max(initial=0) > _MOST_RANGES_OUTSIDE * (high - low):
-        progress.warn(
+        progress.doubt(
             translate(
                 "Predictions reach {value}, while the samples run from {low} to {high}: the model is carried too "
                 "far. Do not use the predictions there; keep to a study area, or drop a trend or covariate.",
@@ -60,6 +34,27 @@ def caution_on_means(model: FittedModel, means: Array, progress: Progress) -> No
                 low=low,
                 high=high,
             )
+        )
+    elif low >= 0 > means.min(initial=0) / (high - low) + 1e-9:
+        progress.warn(
+            translate(
+                "No sample is negative, but predictions fall to {value}. If '{name}' cannot be negative, use the risk "
+                "map, krige its logarithm or normal scores (TRANSFORM), or give a regression the Gamma family.",
+                value=float(means.min()),
+                name=model.samples.name,
+            ),
+            "impossible",
+        )
+    elif low >= 0 and high in (1, 100) and means.max(initial=0) > high * (1 + 1e-9):
+        progress.warn(
+            translate(
+                "No sample is over {high}, but predictions reach {value}. If '{name}' is a proportion, use the risk "
+                "map or the model for proportions, with values from 0 to 1.",
+                high=high,
+                value=float(means.max()),
+                name=model.samples.name,
+            ),
+            "impossible",
         )
 
 

@@ -150,7 +150,7 @@ def _losses(item: Contestant, limit: Limit | None) -> dict[str, Array]:
         ("error", "squared", "crps", "covered", "brier", "probability"), np.full(len(validation.measured), np.nan)
     )
     if item.predicts_values:
-        losses |= {"error": validation.errors, "squared": validation.errors**2}
+        losses |= {"error": validation.errors, "squared": validation.squared_errors}
         losses |= {"crps": validation.sample_crps, "covered": validation.covered}
     if limit is not None:
         losses |= {"brier": validation.sample_brier(limit), "probability": limit.probability(validation.distribution)}

@@ -11,7 +11,7 @@ from sillmap.core.validation import folds, scores
 from sillmap.core.validation.comparison import mean_with_interval
 from sillmap.core.validation.matched_folds import matched_folds
 from sillmap.core.validation.scores import Limit, Validation, validate_on_folds
-from sillmap.core.validation.trust import judge_trust
+from sillmap.core.validation.verdict import judge
 from sillmap.tests.support.data import ROOT, gaussian_field
 
 TRUTH = Variogram(0.05, (Structure("exponential", 1, 20),))
@@ -60,7 +60,7 @@ def test_only_calibrated_probabilities_are_trusted(shift, deviation, trusted):
     validation = Validation(
         Gaussian(signal + shift, np.full(600, deviation)), signal + noise, signal + noise, np.zeros(600)
     )
-    assert (not judge_trust(validation, Limit(0.5)).doubts) == trusted
+    assert judge(validation, Limit(0.5), Samples(np.zeros((600, 2)), signal + noise)).trusted == trusted
 
 
 def test_intervals_for_a_difference_cover_when_neighbours_err_alike():

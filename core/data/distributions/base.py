@@ -19,6 +19,15 @@ class Distribution(ABC):
     A `limit` is one number or one per target. Compute lazily: a caller may want only the mean.
     """
 
+    def __init_subclass__(cls) -> None:
+        """`dataclass` leaves alone a `__repr__` that the class itself holds; its own would print every array."""
+        cls.__repr__ = cls.__repr__  # type: ignore[method-assign]
+
+    def __repr__(self) -> str:
+        means = self.mean()
+        span = f", with means from {means.min():.4g} to {means.max():.4g}" if len(means) else ""
+        return f"<{type(self).__name__} distributions at {len(means)} targets{span}>"
+
     @abstractmethod
     def mean(self) -> Array: ...
 

@@ -1,0 +1,61 @@
+"""The reliability diagram's classes. The verdict reads the same ones that are drawn."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv
+
+from ..ground.arrays import Array
+from .scores import Limit, Validation
+
+CLASS_EDGES = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
+
+
+class ForecastClass(NamedTuple):
+    said: float  # the mean probability
+    seen: float  # the share that exceeded
+    low: float  # its 95% interval
+    high: float
+
+    @property
+    def is_off(self) -> bool:
+        """Whether the gap is both beyond chance and large enough to matter."""
+        return bool(max(self.low - self.said, self.said - self.high) > tolerance(self.said))
+
+
+def tolerance(probability: float | Array) -> float | Array:
+    """The gap that does not matter: 5 points at even odds, and 2 at the ends."""
+    return 0.02 + 0.12 * probability * (1 - probability)
+
+
+def forecast_classes(validation: Validation, limit: Limit, rows: Array | None = None) -> list[ForecastClass]:
+    """Clopper-Pearson intervals, for the number of independent samples that each class is worth."""
+    rows = np.arange(len(validation.measured)) if rows is None else rows
+    forecast = limit.probability(validation.distribution)
+    classes, found = np.digitize(forecast[rows], CLASS_EDGES), []
+    for index in np.unique(classes):
+        own = rows[classes == index]
+        outcomes, weights = limit.weighted_outcomes(validation.lower[own], validation.upper[own])
+        if np.isnan(weights).any():
+            continue
+        seen = float(np.mean(weights * outcomes))
+        size = len(own) / np.mean(weights**2)
+        if validation.units is not None:
+            size /= design_effect(weights * (outcomes - forecast[own]), validation.units[own])
+        low = betaincinv(size * seen, size * (1 - seen) + 1, 0.025) if seen > 1e-9 else 0.0
+        high = betaincinv(size * seen + 1, size * (1 - seen), 0.975) if seen < 1 - 1e-9 else 1.0
+        found.append(ForecastClass(float(forecast[own].mean()), seen, float(low), float(high)))
+    return found
+
+
+def design_effect(values: Array, units: Array | None) -> float:
+    """How many times the variance of the values' mean is that of independent ones, as a unit's values are alike."""
+    if units is None:
+        return 1.0
+    _, index, sizes = np.unique(units, return_inverse=True, return_counts=True)
+    most, centred = float(np.sum(sizes**2) / len(values)), values - values.mean()
+    if len(sizes) < 5 or np.ptp(values) < 1e-12:  # nothing to estimate it from
+        return most
+    return float(np.clip(np.sum(np.bincount(index, centred) ** 2) / np.sum(centred**2), 1, most))
