@@ -127,5 +127,6 @@ def _draw_classes(panel: Any, column: Array, values: Array) -> None:
         least, low, middle, high, most = np.quantile(values[column == label], [0, 0.25, 0.5, 0.75, 1])
         panel.hlines([height] * 2, [least, low], [most, high], color=BLUE, linewidth=[1, 7])
         panel.plot(middle, height, "o", color=ORANGE, ms=4)
-    panel.set_yticks(range(len(shown)), [literal(label[:22]) for label in shown])
+    panel.set_yticks(range(len(shown)))
+    panel.set_yticklabels([literal(label[:22]) for label in shown])
     panel.set_ylim(len(shown) - 0.4, -0.6)

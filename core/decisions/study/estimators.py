@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from ...ground.arrays import Array
-from ...ground.lapack import whitener
+from ...ground.lapack import product, whitener
 from ...models.regression.smooths import equal_groups, place_surface
 
 MODELS = ("GLM", "GLMM", "GAM", "GAMM")
@@ -57,14 +57,14 @@ class Estimators:
     def fit(self, covariates: Array, values: Array) -> dict[str, tuple[Array, Array]]:
         """By model, the two slopes and their standard errors (2 × replicates each)."""
         data = np.concatenate([covariates, values[None]])
-        data -= self.trend @ (self.trend.T @ data)
-        inside = self.basis.T @ data
-        data -= self.basis @ inside
+        data -= product(self.trend, product(self.trend.T, data))
+        inside = product(self.basis.T, data)
+        data -= product(self.basis, inside)
         outside = np.einsum("inr,jnr->ijr", data, data)[_PAIRS][:, None]
         plain, smoothed, replicates = [], [], np.arange(values.shape[1])
         for rotation, shares, log_determinants in self.grid:
-            turned = rotation @ inside
-            sums = shares @ (turned[_PAIRS[0]] * turned[_PAIRS[1]]) + outside
+            turned = product(rotation, inside)
+            sums = product(shares, turned[_PAIRS[0]] * turned[_PAIRS[1]]) + outside
             determinant, _, _, left = _regress(sums)
             criterion = log_determinants[:, None] + np.log(determinant) + self.freedom * np.log(left)
             best = criterion.argmin(axis=0)

@@ -11,8 +11,10 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lstsq
 
 from ...ground.arrays import Array
+from ...ground.lapack import product
 from ...ground.progress import Progress
 from .conditional import GaussianConditional, Latent, StandIns
 from .field import Precision
@@ -70,7 +72,7 @@ def stand_ins_at_mode(model: LatentModel, position: Array, progress: Progress) -
 
     # The start is a constant predictor, which any link allows.
     guess = likelihood.start(values)[0]
-    coefficients = np.linalg.lstsq(model.design, np.full(len(values), guess.mean()), rcond=None)[0]
+    coefficients = lstsq(model.design, np.full(len(values), guess.mean()), 1e-11, check_finite=False)[0]
     current = Latent(coefficients, np.zeros(len(field) if field else 0), model.design @ coefficients)
     reached, stand_ins = height(current), expand(guess)
     for step in range(MOST_SWEEPS):
@@ -122,7 +124,7 @@ def approximate(
         stand_ins,
         gaussian.mean,
         gaussian.variance,
-        gaussian.root @ gaussian.root.T,
+        product(gaussian.root, gaussian.root.T),
         tilted.densities(),
         bool(error < tolerance),
     )

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...ground.arrays import Array
-from ...ground.lapack import whitener
+from ...ground.lapack import product, whitener
 from ...ground.linear import row_products
 from .field import Precision
 from .model import LatentModel
@@ -40,7 +40,7 @@ class GaussianConditional:
         self.model, self.stand_ins = model, stand_ins
         field, design = model.field, model.design
         weighted = design * stand_ins.weight[:, None]
-        information = design.T @ weighted + model.precision
+        information = product(design.T, weighted) + model.precision
         log_ratio = 0.0
         if field and prior:
             entries = prior.entries.copy()
@@ -51,7 +51,7 @@ class GaussianConditional:
             # How far the field falls when a coefficient rises, and what is left of each column after that.
             self.absorbed, alone = solved[:, :-1], solved[:, -1]
             self.remaining = design - self.absorbed[field.index]
-            information -= sums[:, :-1].T @ self.absorbed
+            information -= product(sums[:, :-1].T, self.absorbed)
             log_ratio = prior.log_determinant - self.factor.log_determinant
         else:
             self.absorbed, self.remaining, alone = np.zeros((0, design.shape[1])), design, np.zeros(0)
@@ -89,14 +89,14 @@ class GaussianConditional:
     @cached_property
     def variance(self) -> Array:
         """Of each sample's predictor."""
-        spread, field = self.remaining @ self.root, self.model.field
+        spread, field = product(self.remaining, self.root), self.model.field
         variance = row_products(spread, spread)
         return variance + self.field_covariance[field.diagonal][field.index] if field else variance
 
     def expected_quadratic(self, entries: Array) -> float:
         """The expectation of `field' M field`."""
         field = self.model.field
-        vectors = np.column_stack([self.mean.field, self.absorbed @ self.root])
+        vectors = np.column_stack([self.mean.field, product(self.absorbed, self.root)])
         return field.trace(entries, self.field_covariance) + field.quadratic(entries, vectors) if field else 0.0
 
     def _complete(self, pull: Array, field_alone: Array) -> Latent:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...ground.arrays import Array
-from ...ground.lapack import whitener
+from ...ground.lapack import product, whitener
 
 LEAF_SIZE = 96
 
@@ -98,10 +98,10 @@ class FrontalFactor:
             for child, places in front.children:
                 matrix.ravel()[(places[:, None] * size + places).ravel()] += updates.pop(child).ravel()
             whiten = whitener(matrix[:own, :own])
-            coupling = whiten @ matrix[:own, own:]
-            update = coupling.T @ coupling
+            coupling = product(whiten, matrix[:own, own:])
+            update = product(coupling.T, coupling)
             updates[number] = np.subtract(matrix[own:, own:], update, out=update)
-            self._blocks.append((whiten, whiten.T @ coupling))
+            self._blocks.append((whiten, product(whiten.T, coupling)))
             self.log_determinant -= 2 * float(np.log(whiten.diagonal()).sum())
             if size > 500:
                 check()
@@ -113,14 +113,14 @@ class FrontalFactor:
         """Turn independent standard normals, a row a site, into draws whose precision is the matrix."""
         work = white[self._plan.order]
         for front, (whiten, regression) in zip(reversed(self._plan.fronts), reversed(self._blocks)):
-            work[front.own] = whiten.T @ work[front.own] - regression @ work[front.border]
+            work[front.own] = product(whiten.T, work[front.own]) - product(regression, work[front.border])
         return work[self._plan.position]
 
     def colour_transposed(self, right: Array) -> Array:
         work = right[self._plan.order]
         for front, (whiten, regression) in zip(self._plan.fronts, self._blocks):
-            work[front.border] -= regression.T @ work[front.own]
-            work[front.own] = whiten @ work[front.own]
+            work[front.border] -= product(regression.T, work[front.own])
+            work[front.own] = product(whiten, work[front.own])
         return work[self._plan.position]
 
     def inverse_entries(self) -> Array:
@@ -130,8 +130,8 @@ class FrontalFactor:
         for number in reversed(range(len(self._blocks))):
             front, (whiten, regression) = self._plan.fronts[number], self._blocks[number]
             outer = borders.pop(number, np.zeros((0, 0)))
-            cross = -regression @ outer
-            inverse = np.hstack([whiten.T @ whiten - cross @ regression.T, cross])
+            cross = -product(regression, outer)
+            inverse = np.hstack([product(whiten.T, whiten) - product(cross, regression.T), cross])
             result[front.entries] = inverse.ravel()[front.cells]
             if front.children:
                 inverse = np.block([[inverse], [cross.T, outer]])

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from scipy.special import logsumexp
 
 from ...ground.arrays import Array
+from ...ground.lapack import product
 from ...ground.linear import iterating
 from ...ground.progress import Progress
 from ...ground.text import translate
@@ -71,7 +72,7 @@ def _mixture(nodes: list[Approximation], weights: Array, gaussian: GaussianCondi
         variance,
         covariance,
         np.hstack([gaussian.root, between.coefficients, np.zeros((len(covariance), probed.shape[1]))]),
-        np.hstack([-gaussian.absorbed @ gaussian.root, between.field, probed]),
+        np.hstack([-product(gaussian.absorbed, gaussian.root), between.field, probed]),
         Densities(weights @ first, weights @ second, logsumexp(third, axis=0, b=weights[:, None])),
     )
 

@@ -15,6 +15,7 @@ from ...data.distributions.gaussian import Gaussian
 from ...data.samples.locations import diagonal
 from ...ground.arrays import Array, slices
 from ...ground.files import State
+from ...ground.lapack import product
 from ...ground.linear import row_products
 from .marginal import Marginal
 from .model import Hyperparameters
@@ -130,11 +131,11 @@ class Posterior:
         """The predictor at these places; `design` has the columns that were fitted."""
         mean = design @ self.coefficients
         if self.field is None:
-            return Gaussian.from_variance(mean, row_products(design @ self.covariance, design))
+            return Gaussian.from_variance(mean, row_products(product(design, self.covariance), design))
         variance = np.empty(len(mean))
         for rows in slices(len(mean), 1024):
             field, root, left = self.field.at(coordinates[rows])
-            root += design[rows] @ self.root
+            root += product(design[rows], self.root)
             mean[rows] += field
             variance[rows] = row_products(root, root) + left
         return Gaussian.from_variance(mean, variance)

@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from scipy.special import logsumexp
 
 from ...ground.arrays import Array
+from ...ground.lapack import product
 from .approximation import Densities
 from .conditional import Latent
 from .marginal import Marginal
@@ -36,9 +37,11 @@ def summarise(model: LatentModel, moments: Moments, draws: Hyperparameters, conv
         # Rescale the predictor, not the field, so that the field's trade with the intercept is kept.
         samples = np.unique(model.field.index, return_index=True)[1]
         design = model.design[samples]
-        predictor_root = _rescaled(moments.field_root + design @ moments.coefficient_root, moments.variance[samples])
+        predictor_root = _rescaled(
+            moments.field_root + product(design, moments.coefficient_root), moments.variance[samples]
+        )
         typical = _typical(model.field.points, draws)
-        field_root: Array = predictor_root - design @ root
+        field_root: Array = predictor_root - product(design, root)
         field = FieldPosterior.from_root(model.field.points, moments.mean.field, field_root, typical)
     scores = _scores(model, moments, float(np.median(draws.dispersion)))
     return Posterior(

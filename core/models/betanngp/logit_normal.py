@@ -11,6 +11,7 @@ from scipy.special import betainc, expit, logit, ndtr
 from ...data.distributions.gaussian import Gaussian, normal_density
 from ...engines.latent.marginal import Marginal
 from ...ground.arrays import Array, slices
+from ...ground.lapack import product
 from ...ground.parallel import checkpoint
 from .likelihoods import beta_shapes
 
@@ -67,5 +68,5 @@ class BetaTable:
             scores = (self.logits - predictor.centre[rows, None]) / deviation
             integral = deviation * (scores * ndtr(scores) + normal_density(scores))
             weights = np.diff(np.diff(integral) / np.diff(self.logits), prepend=0, append=1)
-            result[rows] = weights @ self._conditional
+            result[rows] = product(weights, self._conditional)
         return np.maximum.accumulate(result.clip(0, 1, out=result), axis=1, out=result)

@@ -15,6 +15,7 @@ from .families import Family
 from .part import Part
 
 LEAST_POSITIVE = 5
+UNCONVERGED = "regression unconverged"  # the topic of its note
 
 
 def require_suitable(samples: Samples, family: Family, shift: float) -> None:
@@ -87,7 +88,7 @@ def unconverged_message() -> str:
 def remark_on(part: Part, progress: Progress) -> None:
     family, estimates, values = part.family, part.estimates, part.samples.values
     if not estimates.converged:
-        progress.warn(unconverged_message())
+        progress.doubt(unconverged_message(), UNCONVERGED)
     if family.link == "log" and (largest := float(part.means(part.samples).max())) > 10 * values.max():
         progress.warn(
             translate(

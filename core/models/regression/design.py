@@ -11,6 +11,7 @@ from ...data.samples.cleaning import read_labels
 from ...data.samples.predictors import Terms
 from ...data.samples.sites import Samples, Sites, is_text
 from ...ground.arrays import Array
+from ...ground.lapack import product
 from .smooths import Smooth
 
 
@@ -32,7 +33,7 @@ class Design:
             variables = smooth.variables(samples)
             centre, raw = variables.mean(axis=0), smooth.evaluate(variables)
             centred = variables - centre
-            slopes = np.linalg.pinv(centred.T @ centred, rcond=1e-10) @ (centred.T @ raw)
+            slopes = np.linalg.pinv(centred.T @ centred, rcond=1e-10) @ product(centred.T, raw)
             straight = np.vstack([raw.mean(axis=0), slopes])
             straights.append((centre, straight))
             columns.append(_without_straight(raw, centred, straight))
@@ -74,5 +75,5 @@ def group_labels(sites: Sites, name: str) -> Array:
 
 
 def _without_straight(columns: Array, centred: Array, straight: Array) -> Array:
-    columns -= np.column_stack([np.ones(len(centred)), centred]) @ straight
+    columns -= product(np.column_stack([np.ones(len(centred)), centred]), straight)
     return columns

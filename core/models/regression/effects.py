@@ -6,6 +6,7 @@ import numpy as np
 
 from ...data.samples.sites import Targets
 from ...ground.arrays import Array
+from ...ground.lapack import product
 from ...ground.linear import row_products
 from .part import Part
 from .smooths import Curve
@@ -35,5 +36,5 @@ def smooth_effect(part: Part, index: int) -> tuple[Array, Array, Array]:
     own[part.design.blocks[index]] = True
     own[: len(part.design.terms)] = np.ptp(matrix[:, : len(part.design.terms)], axis=0) > 0
     matrix *= own
-    variance = row_products(matrix @ part.estimates.covariance, matrix)
+    variance = row_products(product(matrix, part.estimates.covariance), matrix)
     return places, matrix @ part.estimates.coefficients[: len(own)], np.sqrt(np.maximum(variance, 0))

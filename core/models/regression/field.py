@@ -20,6 +20,8 @@ from ...engines.latent.model import LatentModel
 from ...engines.latent.posterior import Posterior
 from ...ground.arrays import Array
 from ...ground.files import State
+from ...ground.lapack import product, whitener
+from ...ground.linear import row_products
 from ...ground.progress import Progress
 from .design import Design
 from .families import Family
@@ -152,18 +154,19 @@ def _better_penalties(problem: Problem, centre: Approximation, penalties: Array,
     The updates are Fellner and Schall's.
     """
     scale = np.sqrt(np.diag(centre.covariance))
-    information = np.linalg.inv(centre.covariance / np.outer(scale, scale))
+    root = whitener(centre.covariance / np.outer(scale, scale))
+    information = product(root.T, root)
     pull = information @ (centre.mean.coefficients / scale)
     ranks = np.array([block.stop - block.start for block in problem.blocks])
     trial, heights = penalties, []
     for _ in range(100):
         change = (problem.precision(trial) - problem.precision(penalties)) * scale**2
-        covariance = np.linalg.inv(information + np.diag(change))
-        mean = covariance @ pull
-        heights.append((pull @ mean + np.linalg.slogdet(covariance)[1] + ranks @ np.log(trial)) / 2)
+        root = whitener(information + np.diag(change))
+        mean, variances = root.T @ (root @ pull), row_products(root.T, root.T) * scale**2
+        heights.append((pull @ mean + ranks @ np.log(trial)) / 2 + np.log(root.diagonal()).sum())
         if len(heights) > 1 and heights[-1] - heights[-2] < 1e-4:
             break
-        spent = ranks - trial * [np.sum((np.diag(covariance) * scale**2)[block]) for block in problem.blocks]
+        spent = ranks - trial * [np.sum(variances[block]) for block in problem.blocks]
         sizes = np.array([np.sum((mean * scale)[block] ** 2) for block in problem.blocks])
         trial = np.clip(spent / sizes, first * 1e-7, first * 1e6)
     return trial, float(heights[-1] - heights[0])

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...ground.arrays import Array
-from ...ground.lapack import whitener
+from ...ground.lapack import product, whitener
 from ...ground.linear import add_to_diagonal, row_products
 from ...ground.progress import Progress
 from .families import Derivatives, Family
@@ -98,11 +98,7 @@ class Curvature:
     @classmethod
     def at(cls, problem: Problem, weights: Array, precision: Array) -> Curvature:
         """Raises `LinAlgError` where it is not positive definite."""
-        if weights.min() >= 0:
-            scaled = problem.matrix * np.sqrt(weights)[:, None]
-            hessian = scaled.T @ scaled
-        else:
-            hessian = problem.matrix.T @ (problem.matrix * weights[:, None])
+        hessian = product(problem.matrix.T, problem.matrix * weights[:, None])
         diagonal, means = precision[problem.width :], np.zeros((0, problem.width))
         if problem.groups is not None:
             diagonal = diagonal + problem.membership @ weights
@@ -110,7 +106,7 @@ class Curvature:
                 raise np.linalg.LinAlgError("not positive definite")
             sums = problem.membership.multiply(weights).tocsr() @ problem.matrix
             means = sums / diagonal[:, None]
-            hessian -= sums.T @ means
+            hessian -= product(sums.T, means)
         return cls(whitener(add_to_diagonal(hessian, precision[: problem.width])), diagonal, means)
 
     @property
@@ -125,7 +121,7 @@ class Curvature:
     def factors(self) -> tuple[Array, Array]:
         """`R` and `d` for which the whole inverse is `R.T @ R + diag(d)`."""
         rest = np.concatenate([np.zeros(len(self.root)), 1 / self.group_diagonal])
-        return np.hstack([self.root, -self.root @ self.group_means.T]), rest
+        return np.hstack([self.root, -product(self.root, self.group_means.T)]), rest
 
     def diagonal(self) -> Array:
         """Of the inverse."""
@@ -138,7 +134,7 @@ class Curvature:
         if groups is not None and len(self.group_diagonal) and groups.max(initial=-1) >= 0:
             known = groups >= 0
             matrix, own = matrix - self.group_means[groups] * known[:, None], known / self.group_diagonal[groups]
-        white = matrix @ self.root.T
+        white = product(matrix, self.root.T)
         return row_products(white, white) + own
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...data.samples.sites import Samples
 from ...ground.arrays import Array
+from ...ground.lapack import product
 from .design import Design
 from .part import Estimates, Part
 from .penalised import Curvature, Mode, Problem
@@ -42,7 +43,7 @@ def plain_part(
         scale = (pearson + problem.least_deviance) / residual_freedom
     estimates = Estimates(
         mode.coefficients,
-        scale * curvature.root.T @ curvature.root,
+        scale * product(curvature.root.T, curvature.root),
         scale * diagonal,
         np.array([spent[block].sum() for block in problem.blocks]),
         dispersion,

@@ -13,8 +13,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import eigvalsh
 
 from ...ground.arrays import Array
+from ...ground.lapack import product
 from ...ground.linear import row_products
 from ...ground.progress import Progress
 from .penalised import Mode, Problem, find_mode
@@ -75,7 +77,7 @@ def starting_logs(problem: Problem) -> Array:
     weight = float(1 / problem.family.noise(np.array(problem.values.mean()), 1.0))
     sizes = []
     for block in problem.smooth_blocks:
-        strengths = np.linalg.eigvalsh(problem.matrix[:, block].T @ problem.matrix[:, block])
+        strengths = eigvalsh(product(problem.matrix[:, block].T, problem.matrix[:, block]))
         sizes.append(np.median(np.maximum(strengths, 1e-8 * strengths[-1] + 1e-30)))
     if problem.groups is not None:
         sizes.append(len(problem.values) / problem.membership.shape[0])
@@ -112,7 +114,7 @@ def _derivatives(problem: Problem, trial: _Trial) -> tuple[Array, Array, Array]:
     wide, rest = mode.curvature.factors()
     lengths = row_products(wide.T, wide.T)
     traces = penalties * [np.sum(lengths[block] + rest[block]) for block in blocks]
-    shares = np.array([(wide[:, block] @ wide[:, block].T).ravel() for block in blocks]) * penalties[:, None]
+    shares = np.array([product(wide[:, block], wide[:, block].T).ravel() for block in blocks]) * penalties[:, None]
     grouped = penalties**2 * [rest[block] @ (rest[block] + 2 * lengths[block]) for block in blocks]
 
     gradient = roughness + (traces - [block.stop - block.start for block in blocks]) / 2
@@ -122,7 +124,9 @@ def _derivatives(problem: Problem, trial: _Trial) -> tuple[Array, Array, Array]:
             mode.derivatives.change if mode.is_observed else problem.family.derivatives(mode.mean, mode.mean).change
         )
         gradient += drift @ problem.gather(leverages * change) / 2
-    hessian = np.diag(roughness + (traces - grouped) / 2) + pulls @ drift.T / trial.dispersion - shares @ shares.T / 2
+    hessian = (
+        np.diag(roughness + (traces - grouped) / 2) + pulls @ drift.T / trial.dispersion - product(shares, shares.T) / 2
+    )
     if not problem.family.is_discrete:
         hessian -= np.outer(roughness, roughness) * 2 * trial.dispersion / mode.penalised_deviance
     return gradient, hessian, drift

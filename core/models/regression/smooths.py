@@ -13,12 +13,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.linalg import null_space
+from scipy.linalg import eigh, null_space
 from scipy.spatial.distance import cdist
 
 from ...data.samples.sites import Sites
 from ...ground.arrays import Array, slices
 from ...ground.files import State
+from ...ground.lapack import product
 from ...ground.parallel import checkpoint
 
 MOST_CURVE_SIZE = 50
@@ -130,20 +131,20 @@ class Surface(Smooth):
     def _weights(self) -> Array:
         knots = self._standard(self.knots)
         kernel = _thin_plate(knots, knots)
-        values, vectors = np.linalg.eigh(kernel)
+        values, vectors = eigh(kernel, driver="evd")
         # Eigenvalues that tie with the last are kept together, as a symmetric layout would split them by chance.
         leading = vectors[:, np.abs(values) >= np.sort(np.abs(values))[-self.rank] * (1 - 1e-7)]
         plane = np.column_stack([np.ones(len(knots)), knots])
-        free = leading @ null_space(plane.T @ leading, rcond=1e-7)
-        values, vectors = np.linalg.eigh(free.T @ kernel @ free)
-        return free @ vectors / np.sqrt(np.maximum(values, 1e-13 * values[-1]))
+        free = product(leading, null_space(plane.T @ leading, rcond=1e-7))
+        values, vectors = eigh(product(free.T, product(kernel, free)), driver="evd")
+        return product(free, vectors) / np.sqrt(np.maximum(values, 1e-13 * values[-1]))
 
     def evaluate(self, variables: Array) -> Array:
         columns = np.empty((len(variables), self._weights.shape[1]))
         points, knots = self._standard(variables), self._standard(self.knots)
         for rows in slices(len(points), 128):
             checkpoint()
-            np.matmul(_thin_plate(points[rows], knots), self._weights, out=columns[rows])
+            columns[rows] = product(_thin_plate(points[rows], knots), self._weights)
         return columns
 
     def state(self) -> State:

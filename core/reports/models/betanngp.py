@@ -63,9 +63,11 @@ def _fit_blocks(model: FittedBetaNNGP, progress: Progress) -> list[Block]:
     draw_observed_against_predicted(scatter, values, fitted["pred"])
     series = [(translate("Observed"), observed, GREY), (translate("Predicted"), predicted, BLUE)]
     for offset, (label, shares, colour) in zip((-0.2, 0.2), series):
-        drawn = bars.bar(np.arange(3) + offset, shares, 0.38, color=colour, label=label)
-        bars.bar_label(drawn, [format_share(round(float(share), 9)) for share in shares], fontsize=8.5)
-    bars.set_xticks(range(3), [translate("Exactly 0"), translate("In between"), translate("Exactly 1")])
+        bars.bar(np.arange(3) + offset, shares, 0.38, color=colour, label=label)
+        for place, share in enumerate(shares.tolist()):
+            bars.text(place + offset, share, format_share(round(share, 9)), ha="center", va="bottom", fontsize=8.5)
+    bars.set_xticks(range(3))
+    bars.set_xticklabels([translate("Exactly 0"), translate("In between"), translate("Exactly 1")])
     bars.set(ylabel=translate("Share of the samples"), ylim=(0, 1.3 * observed.max()))
     bars.legend(frameon=False, fontsize=8.5, ncol=2, loc="upper center")
     caption = translate(

@@ -9,7 +9,7 @@ from scipy.special import stdtr
 
 from ...ground.progress import Progress
 from ...ground.text import translate
-from ...models.regression.checks import unconverged_message
+from ...models.regression.checks import UNCONVERGED, unconverged_message
 from ...models.regression.effects import smooth_effect
 from ...models.regression.smooths import Surface
 from ..figures import BLUE, GREY, ORANGE, draw_normal_quantiles, draw_scatter, literal, marker_rows, new_figure, picture
@@ -60,7 +60,7 @@ def _fit_blocks(model: FittedRegression, progress: Progress) -> list[Block]:
         blocks.append(
             translate("The field absorbs part of each residual, so their Moran's I tends to fall below zero.")
         )
-    if not model.converged and all(note.message != unconverged_message() for note in progress.notes):
+    if not model.converged and not progress.has_noted(UNCONVERGED):
         blocks.insert(0, Caution(unconverged_message()))
     return blocks
 
@@ -131,7 +131,8 @@ def _groups_picture(part: Part) -> Picture:
     heights = np.arange(len(order))
     panel.axvline(0, color=ORANGE, linewidth=1.2)
     panel.errorbar(effects[order], heights, xerr=part.reach(0.95) * deviations[order], fmt="o", color=BLUE, ms=4, lw=1)
-    panel.set_yticks(heights, [literal(label[:30]) for label in part.design.levels[order]])
+    panel.set_yticks(heights)
+    panel.set_yticklabels([literal(label[:30]) for label in part.design.levels[order]])
     panel.set(xlabel=translate("Effect"), ylim=(-0.7, len(order) - 0.3))
     return picture(figure, caption)
 
