@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from ...data.distributions.base import Distribution
 from ...ground.arrays import Array
 from ...ground.progress import Progress
-from ...validation.scores import Validation, validate_on_folds
-from ..holding_out import random_folds
+from ..holding_out import held_out_distribution, random_folds
 from .fitted import FittedPanel
 
 FOLDS = 5
@@ -36,20 +36,34 @@ class Difference(NamedTuple):
     upper: float
 
 
+class HeldOut(NamedTuple):
+    """Each sample's distribution without its fold of stations, and its error."""
+
+    distribution: Distribution
+    folds: Array
+    errors: Array
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.mean(self.errors**2)))
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """`validations` are by structure, all on the same folds. `reason` says why the structure was chosen."""
 
     within: Sequence[WithinRow] = ()
-    validations: Mapping[str, Validation] = field(default_factory=dict)
+    validations: Mapping[str, HeldOut] = field(default_factory=dict)
     reason: str = ""
 
 
-def hold_out_stations(model: FittedPanel, seed: int, progress: Progress) -> Validation:
-    return validate_on_folds(model, random_folds(model.fold_units(), FOLDS, seed), 0.95, progress)
+def hold_out_stations(model: FittedPanel, seed: int, progress: Progress) -> HeldOut:
+    folds = random_folds(model.fold_units(), FOLDS, seed)
+    distribution = held_out_distribution(model, folds, progress)
+    return HeldOut(distribution, folds, distribution.mean() - model.samples.values)
 
 
-def difference(first: Validation, second: Validation, units: Array) -> Difference:
+def difference(first: HeldOut, second: HeldOut, units: Array) -> Difference:
     """A station's errors go together, so the stations are the units of a t interval."""
     excess = first.errors**2 - second.errors**2
     sums = np.bincount(units, excess - excess.mean())

@@ -13,11 +13,10 @@ from ...ground.blas import single_threaded_blas
 from ...ground.errors import FitError, InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from ...validation.scores import Validation
 from ..base import Model
 from .cautions import comment
 from .clock import Clock
-from .evidence import Evidence, WithinRow, difference, hold_out_stations
+from .evidence import Evidence, HeldOut, WithinRow, difference, hold_out_stations
 from .fitted import FittedPanel
 from .joint_fit import fit_joint
 from .longitudinal import fit_longitudinal
@@ -178,7 +177,7 @@ class SpatioLongitudinal(Model):
         return fit if best == len(rows) - 1 else FittedPanel.solve(design, estimates[best], progress), rows
 
 
-def _verdict(validations: dict[str, Validation], model: FittedPanel) -> tuple[str, str]:
+def _verdict(validations: dict[str, HeldOut], model: FittedPanel) -> tuple[str, str]:
     """The least error at held-out stations. The two-step model has many more parameters, so it must win clearly."""
     chosen = min((name for name in validations if name != "two_step"), key=lambda name: validations[name].rmse)
     two_step = validations.get("two_step")

@@ -9,10 +9,11 @@ from scipy.special import ndtr
 
 from ...ground.progress import Progress
 from ...ground.text import format_share, translate
-from ...models.spatiolongitudinal.evidence import Difference, difference, multivariate_shapiro
+from ...models.spatiolongitudinal.evidence import Difference, HeldOut, difference, multivariate_shapiro
 from ...models.spatiolongitudinal.fitted import FittedPanel
 from ...models.spatiolongitudinal.model import STRUCTURES
 from ...models.spatiolongitudinal.within import WITHIN
+from ...validation.scores import Validation
 from ..page import Block, Caution, Section, Table
 from .spatiolongitudinal_figures import data_picture, residual_picture, variogram_picture
 
@@ -83,7 +84,8 @@ def _choice(model: FittedPanel) -> list[Block]:
         for name, item in evidence.validations.items():
             gap = difference(item, evidence.validations["longitudinal"], model.fold_units())
             gaps = (None,) * 3 if name == "longitudinal" else gap
-            rows.append((STRUCTURES[name](), item.bias, item.rmse**2, *gaps, item.coverage))
+            coverage = _scored(model, item).coverage
+            rows.append((STRUCTURES[name](), item.errors.mean(), item.rmse**2, *gaps, coverage))
         headers = [translate("Structure"), translate("Bias"), translate("MSE"), translate("Difference")]
         headers += [translate("Lower"), translate("Upper"), translate("Coverage")]
         caption = translate(
@@ -106,6 +108,12 @@ def _choice(model: FittedPanel) -> list[Block]:
             if not row.converged
         ]
     return blocks
+
+
+def _scored(model: FittedPanel, held_out: HeldOut) -> Validation:
+    values, bounds = model.samples.values, model.samples.bounds
+    observed, indicator = model.response(values), model.default_threshold()
+    return Validation(held_out.distribution, values, observed, held_out.folds, bounds=bounds, indicator=indicator)
 
 
 def _fixed_effects(model: FittedPanel) -> Table:
