@@ -13,7 +13,7 @@ from scipy.spatial.distance import pdist, squareform
 from ...ground.arrays import Array
 from ...ground.blas import single_threaded_blas
 from ...ground.errors import FitError
-from ...ground.lapack import whitener
+from ...ground.lapack import product, whitener
 from ...ground.linear import add_to_diagonal
 from ...ground.progress import Progress
 from ...ground.text import translate
@@ -90,23 +90,25 @@ class Likelihood:
             if weight:
                 covariance += weight * correlation
         inverse = whitener(add_to_diagonal(covariance, weights[0, 0] * noise))
-        whitened = inverse @ table
+        whitened = product(inverse, table)
         own, innovations = inverse[given:], whitened[given:]
         logs[0] -= 2 * np.log(np.diag(inverse)[given:]).sum()
-        gram[0] += innovations.T @ innovations
+        gram[0] += product(innovations.T, innovations)
         if len(weights) == 1:
             return
         # The group's conditional density is the block's joint density over that of its neighbours.
-        precision = own.T @ own
-        solved = own.T @ innovations
-        neighbours = inverse[:given].T @ whitened[:given]
-        traces = [np.diag(precision) @ noise, *(np.vdot(precision, matrix) for matrix in correlations)]
+        precision = product(own.T, own)
+        solved = product(own.T, innovations)
+        neighbours = product(inverse[:given].T, whitened[:given])
+        traces = [np.diag(precision) @ noise, *(np.einsum("ij,ij->", precision, matrix) for matrix in correlations)]
         both = np.column_stack([solved, neighbours[:, -1]])
-        images = np.tensordot(weights[1:], [noise[:, None] * both, *(matrix @ both for matrix in correlations)], 1)
+        parts = np.array([noise[:, None] * both, *(product(matrix, both) for matrix in correlations)])
+        images = product(weights[1:], parts.reshape(len(parts), -1)).reshape(-1, *both.shape)
         logs[1:] += weights[1:] @ traces
-        gram[1:] -= images[..., :-1].transpose(0, 2, 1) @ (solved + 2 * neighbours)
+        gram[1:] -= product(images[..., :-1].transpose(0, 2, 1), solved + 2 * neighbours)
         # Average information: how each change moves the group's conditional variance, and its conditional mean.
-        spread, shift = np.vstack([images[..., -2] @ own.T, innovations[:, -1]]), images[..., -1] @ own.T
+        spread = np.vstack([product(images[..., -2], own.T), innovations[:, -1]])
+        shift = product(images[..., -1], own.T)
         information += spread @ spread.T
         information[:-1, :-1] += 2 * shift @ shift.T
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lstsq
 from scipy.spatial import cKDTree
 
 from ...data.samples.locations import Locations, diagonal, find_locations
@@ -13,6 +14,7 @@ from ...data.samples.predictors import Terms
 from ...data.samples.sites import Samples, Sites
 from ...data.transforms.base import Transform
 from ...ground.arrays import Array
+from ...ground.lapack import product
 from .variogram import Variogram
 
 
@@ -61,7 +63,7 @@ class Observations:
         """The ordinary least-squares coefficients. Working with their residuals keeps precision."""
         if self.known_mean is not None:
             return np.zeros(0)
-        return np.linalg.lstsq(self.sample_design, self.scores, rcond=None)[0]
+        return lstsq(self.sample_design, self.scores, cond=1e-13, check_finite=False)[0]
 
     @cached_property
     def residuals(self) -> Array:
@@ -93,6 +95,19 @@ class Observations:
         """The share of the nugget in each location's mean."""
         return 1 / self.locations.counts
 
+    def noise_variances(self, variogram: Variogram, rows: Array | slice) -> Array:
+        """Of these locations' rows in `table`: what a solver adds to the diagonal."""
+        return variogram.nugget * self.noise[rows] + self.extra[rows]
+
+    @cached_property
+    def extra(self) -> Array:
+        """Each location's noise variance beyond the nugget: 0 where its measurements are exact."""
+        return np.zeros(len(self))
+
+    @cached_property
+    def has_intervals(self) -> bool:
+        return bool(self.extra.any())
+
     @cached_property
     def contrasts(self) -> tuple[Array, int]:
         """The cross-products of the replicates' departures from `table`, and their degrees of freedom.
@@ -102,4 +117,4 @@ class Observations:
         index = self.locations.index
         departures = np.column_stack([self.sample_design, self.residuals]) - self.table[index]
         differs = np.bincount(index, np.abs(departures[:, -1])) > 1e-9 * np.sqrt(self.variance)
-        return departures.T @ departures, int(np.sum(self.locations.counts[differs] - 1))
+        return product(departures.T, departures), int(np.sum(self.locations.counts[differs] - 1))

@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import qr
 
 from ...ground.arrays import Array
 from ...ground.blas import single_threaded_blas
 from ...ground.errors import FitError
-from ...ground.lapack import whitener
+from ...ground.lapack import product, whitener
 from ...ground.linear import add_to_diagonal, row_products
 from ...ground.progress import Progress
 from ...ground.text import translate
@@ -48,7 +49,7 @@ def covariance_matrix(observations: Observations, variogram: Variogram, rows: Ar
     matrix = variogram.covariance_among(observations.coordinates[rows])
     if not variogram.has_sill:
         matrix += variogram.offset(observations.diameter)
-    return add_to_diagonal(matrix, variogram.nugget * observations.noise[rows])
+    return add_to_diagonal(matrix, observations.noise_variances(variogram, rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +77,11 @@ class Judge:
     def _leave_out(self, variogram: Variogram, block: Block, progress: Progress) -> Array:
         progress.check()
         inverse = whitener(covariance_matrix(self.observations, variogram, block.rows))
-        whitened = inverse @ self.observations.table[block.rows]
+        whitened = product(inverse, self.observations.table[block.rows])
         # In a small block only the level is estimated again: the residuals are already free of the other terms.
-        basis = np.linalg.qr(whitened[:, : 1 if block.given else -1])[0]
+        basis = qr(whitened[:, : 1 if block.given else -1], mode="economic", check_finite=False)[0]
         columns = inverse.T[block.given :]
-        explained = columns @ basis
+        explained = product(columns, basis)
         total = row_products(columns, columns)
         precision = total - row_products(explained, explained)
         weighted = columns @ whitened[:, -1] - explained @ (basis.T @ whitened[:, -1])

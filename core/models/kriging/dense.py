@@ -10,7 +10,7 @@ from ...engines.covariance.observations import Observations
 from ...engines.covariance.skill import covariance_matrix
 from ...engines.covariance.variogram import Variogram
 from ...ground.arrays import Array, rows_by_value, slices
-from ...ground.lapack import whiten_rows, whitener
+from ...ground.lapack import product, whiten_rows, whitener
 from ...ground.linear import row_products
 from ...ground.parallel import checkpoint
 from ...ground.progress import Progress
@@ -28,12 +28,14 @@ class DenseSolver:
         self.locations = np.arange(len(data)) if locations is None else locations
         self.points = data.coordinates[self.locations]
         self.whitener = whitener(covariance_matrix(data, variogram, self.locations))
-        whitened = self.whitener @ data.table[self.locations]
+        whitened = product(self.whitener, data.table[self.locations])
         if drift is None:
-            drift = Drift.from_gram(whitened.T @ whitened + data.contrasts[0] / data.contrast_variance(variogram))
+            drift = Drift.from_gram(
+                product(whitened.T, whitened) + data.contrasts[0] / data.contrast_variance(variogram)
+            )
         self.drift = drift
         whitened[:, -1] -= whitened[:, :-1] @ drift.correction
-        self.solved = self.whitener.T @ whitened  # V⁻¹ [X, y − Xβ]
+        self.solved = product(self.whitener.T, whitened)  # V⁻¹ [X, y − Xβ]
 
     def solve(self, support: Support) -> Solution:
         solution = Solution.zeros(support)
@@ -43,11 +45,12 @@ class DenseSolver:
             part = support.take(rows)
             covariance = part.covariance_with(self.points, self.locations).reshape(-1, len(self.points))
             shape = (len(part), part.outputs, -1)
-            products = (covariance @ self.solved).reshape(shape)
+            products = product(covariance, self.solved).reshape(shape)
             gap = part.design - products[..., :-1]
             solution.residual[rows] = products[..., -1] + part.design @ self.drift.correction
             explained = outer_products(whiten_rows(covariance, self.whitener).reshape(shape))
-            solution.explained[rows] = explained - np.einsum("tkp,tlp->tkl", gap @ self.drift.covariance, gap)
+            weighted = product(gap.reshape(len(covariance), gap.shape[2]), self.drift.covariance).reshape(gap.shape)
+            solution.explained[rows] = explained - np.einsum("tkp,tlp->tkl", weighted, gap)
         return solution
 
     def leave_out(self, folds: Array) -> tuple[Array, Array]:
@@ -56,14 +59,16 @@ class DenseSolver:
         total = row_products(columns, columns)
         errors, variances = np.full((2, len(folds)), np.nan)
         if len(np.unique(folds)) == len(folds):
-            precision = total - row_products(terms @ self.drift.covariance, terms)
+            precision = total - row_products(product(terms, self.drift.covariance), terms)
             np.divide(1, precision, out=variances, where=precision > 1e-9 * total)
             return weighted * variances, variances
         for rows in rows_by_value(folds):
             checkpoint()
             own = columns[rows, rows.min() :]
             try:
-                root = whitener(own @ own.T - terms[rows] @ self.drift.covariance @ terms[rows].T)
+                root = whitener(
+                    product(own, own.T) - product(product(terms[rows], self.drift.covariance), terms[rows].T)
+                )
             except np.linalg.LinAlgError:
                 continue
             spread = row_products(root.T, root.T)
@@ -80,10 +85,10 @@ class DenseSolver:
             if len(members) > _MOST_LEFT_OUT * len(folds):
                 variances[members], shifts[members] = np.nan, np.nan
             elif len(members) > 1:
-                covariance = np.linalg.inv(columns[members] @ columns[members].T)
+                covariance = np.linalg.inv(product(columns[members], columns[members].T))
                 variances[members], shifts[members] = np.diag(covariance), covariance @ self.solved[members]
         gap = shifts[rows, :-1]
-        return shifts[rows, -1], variances[rows] + row_products(gap @ self.drift.covariance, gap)
+        return shifts[rows, -1], variances[rows] + row_products(product(gap, self.drift.covariance), gap)
 
 
 def overall_drift(data: Observations, variogram: Variogram) -> Drift:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...engines.covariance.variogram import Variogram
 from ...ground.arrays import Array
+from ...ground.lapack import product
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,4 +107,4 @@ def outer_products(rows: Array) -> Array:
     """`rows @ rows.T` for each target."""
     if rows.shape[1] == 1:
         return np.einsum("tkn,tkn->tk", rows, rows)[:, :, None]
-    return rows @ rows.transpose(0, 2, 1)
+    return product(rows, rows.transpose(0, 2, 1))
