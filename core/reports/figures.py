@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import base64
-import io
+import struct
+import zlib
 from typing import Any
 
 import numpy as np
@@ -19,24 +20,41 @@ from .page import Picture
 BLUE, ORANGE, GREY = "#1f5673", "#d9860a", "#7b8a94"
 SERIES = (BLUE, ORANGE, "#3c9a6e", "#b0456f", "#6f5bb5", "#5aa9d6", "#8a6d3b", GREY)
 MOST_MARKERS = 5000
+DPI = 150
 
 
 def new_figure(columns: int = 1, rows: int = 1, height: float = 3.3) -> tuple[Figure, list[Any]]:
     """A page-wide figure and its panels in reading order; `height` is in inches a row."""
-    figure = Figure(figsize=(8.6 if columns > 1 else 6.4, height * rows), dpi=100, constrained_layout=True)
+    figure = Figure(figsize=(8.6 if columns > 1 else 6.4, height * rows), dpi=DPI, constrained_layout=True)
     FigureCanvasAgg(figure)
     panels = list(figure.subplots(rows, columns, squeeze=False).ravel())
     for panel in panels:
-        panel.spines[["top", "right"]].set_visible(False)
+        for side in ("top", "right"):
+            panel.spines[side].set_visible(False)
         panel.tick_params(labelsize=8.5)
         panel.locator_params(nbins=6)
     return figure, panels
 
 
 def picture(figure: Figure, caption: str) -> Picture:
-    content = io.BytesIO()
-    figure.savefig(content, format="png", bbox_inches="tight", pad_inches=0.05, metadata={"Software": None})
-    return Picture(base64.b64encode(content.getvalue()).decode("ascii"), caption)
+    """Drawn once: `savefig` would lay the figure out again, and trimming it a third time."""
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba())[:, :, :3]
+    return Picture(base64.b64encode(_png(pixels)).decode("ascii"), caption, round(100 * figure.get_figwidth()))
+
+
+def _png(pixels: Array) -> bytes:
+    """Unfiltered rows, which for flat colours pack smaller and several times faster than matplotlib's own."""
+    height, width, _ = pixels.shape
+    rows = np.zeros((height, 1 + 3 * width), np.uint8)
+    rows[:, 1:] = pixels.reshape(height, -1)
+    chunks = (
+        b"IHDR" + struct.pack(">IIBBBBB", width, height, 8, 2, 0, 0, 0),
+        b"IDAT" + zlib.compress(rows.tobytes(), 3),
+        b"IEND",
+    )
+    framed = (struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk)) for chunk in chunks)
+    return b"\x89PNG\r\n\x1a\n" + b"".join(framed)
 
 
 def literal(text: str) -> str:

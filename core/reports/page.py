@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from numbers import Integral, Real
-from typing import Union
+from typing import NamedTuple, Union
 
-from ..ground.progress import Note
+from ..ground.progress import Kind, Note
 from ..ground.text import format_number, language, translate
+from ..validation.verdict import Verdict
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,11 @@ class Table:
     caption: str = ""
     chosen: int | None = None
 
+    def split(self, count: int) -> tuple[Table, Table]:
+        """The first rows, and the rest with the caption."""
+        later = None if self.chosen is None else self.chosen - count
+        return replace(self, rows=self.rows[:count], caption=""), replace(self, rows=self.rows[count:], chosen=later)
+
 
 @dataclass(frozen=True)
 class Picture:
@@ -28,6 +34,7 @@ class Picture:
 
     png_base64: str
     caption: str
+    width: int = 860  # in hundredths of an inch, and on screen in pixels
 
 
 @dataclass(frozen=True)
@@ -44,34 +51,109 @@ class Section:
     blocks: Sequence[Block]
 
 
-_STYLE = """
+@dataclass(frozen=True)
+class Page:
+    """A report, in reading order: verdict, findings, warnings, sections, other notes and how it was made.
+
+    A doubt among the notes turns the verdict into a caution, or gives the page one.
+    """
+
+    title: str
+    findings: Sequence[str]
+    sections: Sequence[Section]
+    notes: Sequence[Note]
+    verdict: Verdict | None = None
+    byline: str = ""
+    provenance: Sequence[tuple[str, str]] = ()
+
+    def html(self) -> str:
+        return (
+            f'<!DOCTYPE html>\n<html lang="{language()}"><head><meta charset="utf-8">'
+            '<meta name="viewport" content="width=device-width,initial-scale=1">'
+            f"<title>{escape(self.title)}</title><style>{STYLE}{_SCREEN_STYLE}</style></head>\n<body>\n"
+            + "\n".join(part.html for part in self.parts())
+            + "\n</body></html>\n"
+        )
+
+    def parts(self) -> list[Part]:
+        """The page in pieces that are best kept whole on paper."""
+        parts = [Part(f"<h1>{escape(self.title)}</h1>", self.title)]
+        if self.byline:
+            parts.append(Part(f'<p class="caption">{escape(self.byline)}</p>', self.byline))
+        verdict = self._verdict_with_doubts()
+        if verdict is not None:
+            content = f'<p class="headline">{escape(headline(verdict))}</p>' + "".join(map(_render, verdict.reasons))
+            parts.append(Part(_box("verdict trusted" if verdict.trusted else "verdict doubted", content), ""))
+        if self.findings:
+            parts.append(Part(_box("finding", "".join(map(_render, self.findings))), ""))
+        notes = [
+            note
+            for note in self.notes
+            if note.kind is not Kind.DOUBT and note.topic not in SAID_ELSEWHERE and note.message not in self.findings
+        ]
+        parts += [part_of(Caution(note.message)) for note in notes if note.warning]
+        made = [Table([], self.provenance)] if self.provenance else []
+        closing = [
+            Section(translate("Notes from the run"), [note.message for note in notes if not note.warning]),
+            Section(translate("How this was made"), made),
+        ]
+        for section in [*self.sections, *closing]:
+            if section.blocks:
+                parts.append(Part(f"<h2>{escape(section.title)}</h2>", section))
+                parts += map(part_of, section.blocks)
+        return parts
+
+    def _verdict_with_doubts(self) -> Verdict | None:
+        reasons = self.verdict.reasons if self.verdict else ()
+        doubts = tuple(note.message for note in self.notes if note.kind is Kind.DOUBT and note.message not in reasons)
+        if not doubts:
+            return self.verdict
+        if self.verdict is None or self.verdict.trusted:
+            return Verdict(False, translate("Treat this result with caution."), doubts)
+        return replace(self.verdict, reasons=reasons + doubts)
+
+
+class Part(NamedTuple):
+    html: str
+    source: Block | Section  # a Section stands for its heading
+
+
+SAID_ELSEWHERE = ("verdict", "finding")  # topics of notes that repeat, for the log, what the page opens with
+
+# Qt's rich text, which prints the PDF, reads these rules too.
+STYLE = """
+h1{color:#1f5673}h2{color:#1f5673}.caption{color:#52626d}.headline{font-weight:bold;font-size:large}
+.finding{background:#edf4f7}.caution{background:#fff5e3}.trusted{background:#e5f3ea}.doubted{background:#ffe2b8}
+.chosen{font-weight:bold;background:#edf4f7}
+"""
+_SCREEN_STYLE = """
 body{font:15px/1.5 system-ui,sans-serif;color:#1d2830;background:#fff;max-width:900px;margin:2em auto;padding:0 1em}
-h1{font-size:1.6em;color:#1f5673;line-height:1.25}h2{font-size:1.2em;margin-top:1.8em;border-bottom:1px solid #d5dde2}
-.finding{background:#edf4f7;border-left:4px solid #1f5673;padding:.2em 1em;font-size:1.07em}
-.caution{background:#fff5e3;border-left:4px solid #d9860a;padding:.5em 1em}
-.scroll{overflow-x:auto}table{border-collapse:collapse;margin:1em 0}
-th,td{padding:.25em .7em;border-bottom:1px solid #e1e7ea;text-align:left}
-.number{text-align:right;font-variant-numeric:tabular-nums}.chosen{font-weight:bold;background:#edf4f7}
-figure{margin:1em 0}img{max-width:100%}figcaption,.caption{color:#52626d;font-size:.92em}
+h1{font-size:1.6em;line-height:1.25;margin-bottom:0}h2{font-size:1.2em;margin-top:1.8em;border-bottom:1px solid #d5dde2}
+.box{padding:.1em 1em;margin:.8em 0;border-left:4px solid #1f5673}.box p{margin:.6em 0}.caution{border-color:#d9860a}
+.trusted{border-color:#2c7a4b}.doubted{border:3px solid #a84a00}.scroll{overflow-x:auto}
+table{border-collapse:collapse;margin:1em 0}th,td{padding:.25em .7em;border-bottom:1px solid #e1e7ea;text-align:left}
+p,td{overflow-wrap:break-word}.number{text-align:right;font-variant-numeric:tabular-nums}
+figure{margin:1em 0}img{max-width:100%;height:auto}.caption{font-size:.92em}
+@page{margin:18mm}@media print{body{font-size:10pt;margin:0;max-width:none}h2{break-after:avoid}
+figure,tr,.box{break-inside:avoid}.scroll{overflow:visible}*{print-color-adjust:exact;-webkit-print-color-adjust:exact}}
 """
 
 
+def headline(verdict: Verdict) -> str:
+    """With a sign, so that a caution shows without colour."""
+    return f"{'✓' if verdict.trusted else '⚠'} {verdict.headline}"
+
+
 def render_page(title: str, findings: Sequence[str], sections: Sequence[Section], notes: Sequence[Note]) -> str:
-    """The page opens with the findings in plain words and the run's warnings, and ends with its other notes."""
-    parts = [f"<h1>{escape(title)}</h1>", f'<div class="finding">{"".join(map(_render, findings))}</div>']
-    notes = [note for note in notes if note.message not in findings]
-    parts += [_render(Caution(note.message)) for note in notes if note.warning]
-    remarks = [note.message for note in notes if not note.warning]
-    for section in [*sections, Section(translate("Notes from the run"), remarks)]:
-        if section.blocks:
-            parts += [f"<h2>{escape(section.title)}</h2>", *map(_render, section.blocks)]
-    return (
-        f'<!DOCTYPE html>\n<html lang="{language()}"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width,initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n<body>\n"
-        + "\n".join(parts)
-        + "\n</body></html>\n"
-    )
+    return Page(title, findings, sections, notes).html()
+
+
+def part_of(block: Block) -> Part:
+    return Part(_render(block), block)
+
+
+def _box(kind: str, content: str) -> str:
+    return f'<div class="box {kind}">{content}</div>'
 
 
 def _render(block: Block) -> str:
@@ -79,24 +161,26 @@ def _render(block: Block) -> str:
         return _render_table(block)
     if isinstance(block, Picture):
         caption = escape(block.caption)
-        image = f'<img alt="{caption}" src="data:image/png;base64,{block.png_base64}">'
-        return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
+        image = f'<img alt="{caption}" width="{block.width}" src="data:image/png;base64,{block.png_base64}">'
+        return f'<figure>{image}<figcaption class="caption">{caption}</figcaption></figure>'
     if isinstance(block, Caution):
-        return f'<p class="caution">{escape(block.message)}</p>'
+        return _box("caution", _render(block.message))
     return f"<p>{escape(block)}</p>"
 
 
 def _render_table(table: Table) -> str:
-    numeric = [any(isinstance(row[index], Real) for row in table.rows) for index in range(len(table.headers))]
+    numeric = [any(isinstance(cell, Real) for cell in column) for column in zip(table.headers, *table.rows)]
 
     def line(tag: str, cells: Sequence[object], chosen: bool = False) -> str:
         openings = [f'<{tag} class="number">' if is_number else f"<{tag}>" for is_number in numeric]
+        openings = openings or [f"<{tag}>"] * len(cells)
         content = "".join(f"{opening}{escape(_spell(cell))}</{tag}>" for opening, cell in zip(openings, cells))
         return ('<tr class="chosen">' if chosen else "<tr>") + content + "</tr>"
 
+    head = f"<thead>{line('th', table.headers)}</thead>" if table.headers else ""
     body = "".join(line("td", row, index == table.chosen) for index, row in enumerate(table.rows))
     caption = f'<p class="caption">{escape(table.caption)}</p>' if table.caption else ""
-    return f'<div class="scroll"><table>{line("th", table.headers)}{body}</table></div>{caption}'
+    return f'<div class="scroll"><table>{head}{body}</table></div>{caption}'
 
 
 def _spell(cell: object) -> str:

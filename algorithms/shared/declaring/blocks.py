@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qgis.core import QgsProcessing, QgsProcessingParameterExtent, QgsProcessingParameterMultipleLayers
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterMultipleLayers,
+)
 
 from ....core.ground.text import translate
 from . import parameters as declare
@@ -127,6 +132,14 @@ def parameters_output() -> Definition:
     return declare.layer_output("OUTPUT_PARAMETERS", translate("Parameters"), help_text, "any")
 
 
+def report_outputs() -> list[Definition]:
+    """What `write_report` writes."""
+    pdf = QgsProcessingParameterFileDestination(
+        "OUTPUT_PDF", translate("Report for print"), "PDF (*.pdf)", None, True, False
+    )
+    return [declare.report_output(), declare.described(pdf, translate("The same report as a PDF on A4 pages."))]
+
+
 def prediction_block(own_outputs: Sequence[Definition] = (), layer: str = "INPUT") -> list[Definition]:
     """`own_outputs` come after the shared rasters; `layer` is the parameter whose units the cell size has."""
     extent = QgsProcessingParameterExtent("EXTENT", translate("Extent"), optional=True)
@@ -159,7 +172,7 @@ def prediction_block(own_outputs: Sequence[Definition] = (), layer: str = "INPUT
         ),
         declare.raster_output(
             "OUTPUT_EXCEEDANCE",
-            translate("Probability of passing the threshold"),
+            translate("Probability of exceeding the threshold"),
             translate("From 0 to 1, by the model's own distribution."),
             by_default=True,
         ),
@@ -182,7 +195,7 @@ def prediction_block(own_outputs: Sequence[Definition] = (), layer: str = "INPUT
             translate("Model file"),
             translate("The fitted model and its samples, to predict with later."),
         ),
-        declare.report_output(),
+        *report_outputs(),
         declare.number_result("CV_RMSE", translate("Cross-validated RMSE")),
         declare.number_result("CV_CRPS", translate("Cross-validated CRPS")),
         declare.number_result("CV_COVERAGE", translate("Cross-validated coverage")),
@@ -208,5 +221,17 @@ def boundary_outputs() -> list[Definition]:
         ),
         declare.raster_output(
             "OUTPUT_P_ONE", translate("Probability of 1"), translate("For proportions: the chance of exactly 1.")
+        ),
+        *advanced(
+            *(
+                declare.raster_output(
+                    name,
+                    translate("Latent field of {part}", part=part),
+                    translate(
+                        "For proportions: what the place adds to the logit of {part}, beyond the covariates.", part=part
+                    ),
+                )
+                for name, part in (("OUTPUT_FIELD", "μ"), ("OUTPUT_FIELD_BOUNDARY", "α"), ("OUTPUT_FIELD_ONE", "γ"))
+            )
         ),
     ]

@@ -12,7 +12,6 @@ import numpy as np
 from ....core.data.samples.locations import find_locations
 from ....core.data.samples.sites import Targets
 from ....core.decisions.maps.grid import Grid, Tile, bounds_of
-from ....core.decisions.maps.legends import legend
 from ....core.decisions.maps.quantities import Quantities
 from ....core.decisions.maps.summary import MapSummary
 from ....core.ground.arrays import Array
@@ -25,7 +24,6 @@ from ..reading.coordinates import Plane
 from ..reading.features import read_shapes
 from ..reading.target_columns import TargetColumns
 from .rasters import RasterWriter
-from .styles import Style, ramp_style
 
 
 class MapArea:
@@ -99,8 +97,7 @@ class MapArea:
         with ExitStack() as stack:
             writers = {}
             for name, path in paths.items():
-                title = legend(name, model.samples.name, quantities.level, quantities.limit).title
-                writer = RasterWriter(path, grid, self.plane.frame.crs, model.tile_side, title)
+                writer = RasterWriter(path, grid, self.plane.frame.crs, model.tile_side, quantities.title(name))
                 writers[name] = stack.enter_context(closing(writer))
             for values in stack.enter_context(
                 closing(map_tasks(Quantities.at, quantities, tile_targets(), progress, len(tiles), portable=True))
@@ -121,9 +118,3 @@ class MapArea:
                 )
             )
         return summary
-
-
-def raster_style(name: str, quantities: Quantities, summary: MapSummary) -> Style:
-    title, colours, is_probability = legend(name, quantities.model.samples.name, quantities.level, quantities.limit)
-    low, high = (0.0, 1.0) if is_probability else summary.colour_range(name)
-    return ramp_style(title, colours, low, high, open_ended=not is_probability)

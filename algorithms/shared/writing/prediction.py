@@ -16,14 +16,17 @@ from ....core.ground.text import translate
 from ....core.models.base import FittedModel
 from ....core.models.storage import model_text
 from ....core.reports.page import Section
-from ....core.validation.cautions import caution_on_means, caution_on_places, caution_on_scores
+from ....core.validation.cautions import caution_on_means, caution_on_places
 from ....core.validation.scores import Limit, Validation, cross_validate
+from ....core.validation.verdict import Verdict, judge
 from ..job import Job
 from ..reading.coordinates import Plane, transform_points
 from ..reading.features import present_fields, read_features
 from ..reading.target_columns import TargetColumns, needs_raster
 from .features import write_parameters, write_with_columns
-from .mapping import MapArea, raster_style
+from .mapping import MapArea
+from .reporting import map_scale, wants_report, write_report
+from .styles import raster_style
 
 RASTERS = {
     "OUTPUT": "pred",
@@ -33,6 +36,9 @@ RASTERS = {
     "OUTPUT_UPPER": "upper",
     "OUTPUT_P_ZERO": "p_zero",
     "OUTPUT_P_ONE": "p_one",
+    "OUTPUT_FIELD": "field_mu",
+    "OUTPUT_FIELD_BOUNDARY": "field_alpha",
+    "OUTPUT_FIELD_ONE": "field_gamma",
 }
 POINT_FIELDS = ("pred", "sd", "lower", "upper", "p_exceed")
 REPORT_SIDE = 100  # cells, for the report's maps where no raster is asked for
@@ -103,13 +109,13 @@ class Prediction:
         validation: Validation | None = None,
         findings: Sequence[str] = (),
         sections: Sequence[Section] = (),
-    ) -> None:
+    ) -> Verdict:
         """Every wanted output. Pass `validation` where the model is already cross-validated."""
         job = self.job
         for output, name in self._rasters().items():
             if name not in (*POINT_FIELDS, *model.extras):
                 self._give_up([output], translate("This model does not predict {name}.", name=name))
-        if self._rasters() or self.targets is not None or job.wants("OUTPUT_REPORT"):
+        if self._rasters() or self.targets is not None or wants_report(job):
             model.remark_on_places(self.typical_places, progress)
         if validation is None and job.integer("FOLDS") != 0:
             validation = cross_validate(
@@ -117,7 +123,6 @@ class Prediction:
             )
         if validation is not None:
             job.results.update(CV_RMSE=validation.rmse, CV_CRPS=validation.crps, CV_COVERAGE=validation.coverage)
-            caution_on_scores(model, validation, self.limit, progress)
         if model.averages_cells:
             job.progress.inform(
                 translate(
@@ -126,19 +131,21 @@ class Prediction:
             )
         summary = self._write_maps(model, progress.part(0.2, 0.8))
         self._write_points(model, progress.part(0.8, 0.9))
+        verdict = judge(validation, self.limit, model.samples, progress.notes)
+        if validation is not None:
+            verdict.announce(progress)
         if job.wants("OUTPUT_PARAMETERS"):
             write_parameters(job, model.parameters(self.level))
         job.write_text("OUTPUT_MODEL", lambda: model_text(model))
-        if job.wants("OUTPUT_REPORT"):
+        if wants_report(job):
             from ....core.reports.prediction import Outcome, prediction_report
 
-            latitude = np.radians(self.area.points[:, 1].mean()) if self.plane.crs.isGeographic() else 0.0
-            outcome = Outcome(
-                model, self.level, self.limit, summary, validation, self.area.points, 1 / np.cos(latitude)
+            scale = map_scale(self.plane.crs, self.area.points.mean(axis=0), job.context)
+            outcome = Outcome(model, self.level, self.limit, summary, validation, verdict, self.area.points, scale)
+            write_report(
+                job, lambda: prediction_report(outcome, progress.part(0.9, 1), findings, sections), self.plane.crs
             )
-            job.write_text(
-                "OUTPUT_REPORT", lambda: prediction_report(outcome, progress.part(0.9, 1), findings, sections)
-            )
+        return verdict
 
     @property
     def has_only_points(self) -> bool:
@@ -179,7 +186,7 @@ class Prediction:
     def _write_maps(self, model: FittedModel, progress: Progress) -> MapSummary | None:
         job, rasters = self.job, self._rasters()
         names = list(rasters.values())
-        if job.wants("OUTPUT_REPORT") and not self.columns.missing(model.covariates):
+        if wants_report(job) and not self.columns.missing(model.covariates):
             names += ["pred", "sd", *model.extras] + ["p_exceed"] * (self.limit is not None)
         if not names:
             return None
@@ -190,7 +197,9 @@ class Prediction:
         # QGIS stacks outputs in any order, so only the one that answers the question is shown.
         shown = next(filter(job.loads, ["OUTPUT_EXCEEDANCE", *rasters]), None)
         for output, name in rasters.items():
-            job.set_style(output, raster_style(name, quantities, summary)._replace(hidden=output != shown))
+            job.set_style(
+                output, raster_style(quantities.legend(name, summary.previews[name]))._replace(hidden=output != shown)
+            )
         means = summary
         if "pred" not in names:  # a glance shows whether the model is carried too far
             means = self.area.draw(grid.coarsened(12), Quantities(model, ("pred",)), self.columns, {}, progress.quiet())

@@ -50,6 +50,7 @@ class RasterWriter:
             "COMPRESS=DEFLATE",
             "ZLEVEL=1",
             "PREDICTOR=3",
+            "PHOTOMETRIC=MINISWHITE",  # high is dark, as in the styles; with the default, legends add "(Gray)"
         ]
         with checked_gdal():
             self.dataset: Any = gdal.GetDriverByName("GTiff").Create(

@@ -1,4 +1,4 @@
-"""Styles that outputs get when QGIS loads them."""
+"""Styles for outputs. Hand one to `job.set_style`: it is applied when QGIS loads the layer, and saved with the file."""
 
 from __future__ import annotations
 
@@ -9,25 +9,124 @@ from typing import Any, NamedTuple
 
 from qgis.core import (
     QgsCategorizedSymbolRenderer,
-    QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
-    QgsGradientColorRamp,
-    QgsGradientStop,
+    QgsFillSymbol,
+    QgsGraduatedSymbolRenderer,
+    QgsLineSymbol,
+    QgsMarkerSymbol,
+    QgsPalLayerSettings,
     QgsProcessingLayerPostProcessorInterface,
     QgsRasterShader,
     QgsRendererCategory,
+    QgsRendererRange,
     QgsSingleBandPseudoColorRenderer,
-    QgsSymbol,
+    QgsSingleSymbolRenderer,
+    QgsTextBufferSettings,
+    QgsTextFormat,
+    QgsVectorLayerSimpleLabeling,
+    QgsWkbTypes,
 )
 from qgis.PyQt.QtGui import QColor
 
-from ....core.ground.text import format_number, translate
+from ....core.decisions.maps.legends import Category, Legend
+from ....core.ground.text import translate
+
+_FAR = 1e300
 
 
 class Style(NamedTuple):
+    """`apply` must not read the layer's data: the saved style is made on an empty layer of the same kind."""
+
     title: str
     apply: Callable[[Any], None]
     hidden: bool = False  # loads unticked
+
+
+def raster_style(legend: Legend) -> Style:
+    """Classes of the first band."""
+
+    def apply(layer: Any) -> None:
+        low, high = legend.edges[0], legend.edges[-1]
+        ramp = QgsColorRampShader(low, high, None, QgsColorRampShader.Type.Discrete)
+        classes = zip((*legend.edges, math.inf), map(QColor, legend.colours), legend.labels)
+        ramp.setColorRampItemList([QgsColorRampShader.ColorRampItem(*item) for item in classes])
+        shader = QgsRasterShader(low, high)
+        shader.setRasterShaderFunction(ramp)
+        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
+        renderer.setClassificationMin(low)
+        renderer.setClassificationMax(high)
+        layer.setRenderer(renderer)
+
+    return Style(legend.title, apply)
+
+
+def class_style(legend: Legend, field: str, label: str = "") -> Style:
+    """Features by the class of a number. `label` is a field to write on them."""
+
+    def apply(layer: Any) -> None:
+        classes = zip((-_FAR, *legend.edges), (*legend.edges, _FAR), legend.colours, legend.labels)
+        ranges = [
+            QgsRendererRange(low, high, _symbol(layer, Category(None, words, colour)), words)
+            for low, high, colour, words in classes
+        ]
+        layer.setRenderer(QgsGraduatedSymbolRenderer(field, ranges))
+        _label(layer, label)
+
+    return Style(legend.title, apply)
+
+
+def category_style(title: str, field: str, categories: Sequence[Any], label: str = "") -> Style:
+    """Each category is a `Category`, or its value, label and colour. Later ones are drawn over earlier ones.
+
+    `field` may be an expression, or empty for one category that all features share.
+    """
+    kinds = [Category(*category) for category in categories]
+
+    def apply(layer: Any) -> None:
+        if not field:
+            layer.setRenderer(QgsSingleSymbolRenderer(_symbol(layer, kinds[0])))
+        else:
+            entries = [
+                QgsRendererCategory(kind.value, _symbol(layer, kind, level), kind.label)
+                for level, kind in enumerate(kinds)
+            ]
+            layer.setRenderer(QgsCategorizedSymbolRenderer(field, entries))
+            layer.renderer().setUsingSymbolLevels(True)
+        _label(layer, label)
+
+    return Style(title, apply)
+
+
+def _symbol(layer: Any, kind: Category, level: int = 0) -> Any:
+    """For a line, `size` is its width. A colour of "none" leaves a polygon unfilled."""
+    colour = "0,0,0,0" if kind.colour == "none" else kind.colour
+    look = {"color": colour, "outline_color": kind.outline, "outline_width": str(min(0.2, kind.size / 9))}
+    if layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
+        symbol = QgsMarkerSymbol.createSimple({**look, "name": kind.shape, "size": str(kind.size)})
+    elif layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
+        symbol = QgsLineSymbol.createSimple({"color": colour, "width": str(kind.size)})
+    else:
+        symbol = QgsFillSymbol.createSimple(look)
+    symbol.symbolLayer(0).setRenderingPass(level)
+    return symbol
+
+
+def _label(layer: Any, field: str) -> None:
+    if not field:
+        return
+    halo, text, settings = QgsTextBufferSettings(), QgsTextFormat(), QgsPalLayerSettings()
+    halo.setEnabled(True)
+    halo.setSize(0.7)
+    text.setBuffer(halo)
+    text.setSize(8)
+    settings.setFormat(text)
+    settings.fieldName = field
+    if layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
+        settings.placement = QgsPalLayerSettings.Line
+    elif layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
+        settings.dist = 1.2
+    layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
+    layer.setLabelsEnabled(True)
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
@@ -59,47 +158,3 @@ def style_on_loading(context: Any, destination: str, style: Style, keep_name: bo
         details.setPostProcessor(_stylers[-1])
         if not keep_name:
             details.name, details.forceName = style.title, True
-
-
-def ramp_style(title: str, colours: Sequence[str], low: float, high: float, open_ended: bool) -> Style:
-    """Evenly spaced colours between round numbers. `open_ended` says that values lie beyond them."""
-    step = 10.0 ** (math.floor(math.log10(high - low)) - 1)
-    low, high = math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step
-
-    def apply(layer: Any) -> None:
-        shares = [index / (len(colours) - 1) for index in range(len(colours))]
-        stops = [QgsGradientStop(share, QColor(colour)) for share, colour in zip(shares[1:-1], colours[1:-1])]
-        ramp = QgsColorRampShader(
-            low, high, QgsGradientColorRamp(QColor(colours[0]), QColor(colours[-1]), False, stops)
-        )
-        values = [low + share * (high - low) for share in shares]
-        labels = [format_number(value, 6) for value in values]
-        ramp.setColorRampItemList(
-            [QgsColorRampShader.ColorRampItem(*item) for item in zip(values, map(QColor, colours), labels)]
-        )
-        settings = QgsColorRampLegendNodeSettings()
-        settings.setMinimumLabel(f"≤ {labels[0]}" if open_ended else labels[0])
-        settings.setMaximumLabel(f"≥ {labels[-1]}" if open_ended else labels[-1])
-        ramp.setLegendSettings(settings)
-        shader = QgsRasterShader(low, high)
-        shader.setRasterShaderFunction(ramp)
-        renderer = QgsSingleBandPseudoColorRenderer(layer.dataProvider(), 1, shader)
-        renderer.setClassificationMin(low)
-        renderer.setClassificationMax(high)
-        layer.setRenderer(renderer)
-
-    return Style(title, apply)
-
-
-def category_style(title: str, field: str, categories: Sequence[tuple[object, str, str]]) -> Style:
-    """Each category is a value of the field, its label and its colour."""
-
-    def apply(layer: Any) -> None:
-        entries = []
-        for value, label, colour in categories:
-            symbol = QgsSymbol.defaultSymbol(layer.geometryType())
-            symbol.setColor(QColor(colour))
-            entries.append(QgsRendererCategory(value, symbol, label))
-        layer.setRenderer(QgsCategorizedSymbolRenderer(field, entries))
-
-    return Style(title, apply)

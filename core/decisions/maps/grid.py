@@ -18,6 +18,15 @@ DEFAULT_SIDE = 300  # at most this many cells along the longer side
 Bounds = tuple[float, float, float, float]  # west, south, east, north
 
 
+class MapScale(NamedTuple):
+    """At a map's centre: the true length, in `unit`, of one unit of x and of y, and where north lies."""
+
+    x_length: float = 1.0
+    y_length: float = 1.0
+    unit: str = ""  # "m", or empty where it is not known
+    north: float | None = None  # degrees clockwise from the top; None with no CRS
+
+
 class Tile(NamedTuple):
     rows: slice
     columns: slice

@@ -14,6 +14,7 @@ from ...ground.parallel import map_tasks
 from ...ground.progress import Progress
 from ...models.base import FittedModel
 from ...validation.scores import Limit
+from .legends import FIELDS, SPREAD_COLOURS, Legend, centred_legend, probability_legend, quantity_title, value_legend
 
 
 class Quantities(NamedTuple):
@@ -45,6 +46,22 @@ class Quantities(NamedTuple):
             for name in self.names:
                 values[name][groups[index]] = part[name]
         return values
+
+    def title(self, name: str) -> str:
+        samples = self.model.samples
+        unit = samples.unit if name == "p_exceed" or self.model.default_threshold() is None else ""
+        return quantity_title(name, samples.name, self.level, self.limit, unit)
+
+    def legend(self, name: str, values: Array) -> Legend:
+        """Classes that suit these mapped values of a quantity."""
+        if name.startswith("p_"):
+            return probability_legend(self.title(name))
+        if name in FIELDS:
+            return centred_legend(self.title(name), values)
+        if name == "sd":
+            return value_legend(self.title(name), values, colours=SPREAD_COLOURS)
+        # An indicator's prediction is not on the limit's scale.
+        return value_legend(self.title(name), values, self.limit if self.model.default_threshold() is None else None)
 
     def _read(self, name: str, distribution: Distribution) -> Array | float:
         if name == "pred":

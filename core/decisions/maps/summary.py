@@ -8,9 +8,9 @@ import numpy as np
 
 from ...ground.arrays import Array
 from .grid import Grid, Tile
+from .legends import LIKELY
 
 PREVIEW_SIDE = 400
-LIKELY = 0.9
 
 
 class MapSummary:
@@ -57,9 +57,3 @@ class MapSummary:
     @property
     def unlikely_share(self) -> float:
         return float(self._unlikely / self._area)
-
-    def colour_range(self, name: str) -> tuple[float, float]:
-        """The central 98%, so that a few extreme cells do not wash out the rest."""
-        shown = self.previews[name][np.isfinite(self.previews[name])]
-        low, high = np.quantile(shown, [0.01, 0.99]).tolist() if len(shown) else self.extremes[name]
-        return (low, high) if low < high else (low, low + max(abs(low) * 1e-3, 1e-30))

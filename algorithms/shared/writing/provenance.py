@@ -1,0 +1,133 @@
+"""How an output was made: in words for reports, and as a record from which it can be made again."""
+
+from __future__ import annotations
+
+import configparser
+import re
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from qgis.core import (
+    Qgis,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingParameterDefinition,
+    QgsProperty,
+    QgsRectangle,
+)
+
+from ....core.ground.text import format_number, translate
+
+if TYPE_CHECKING:
+    from ..job import Job
+
+_LAYERS = ("source", "vector", "raster", "multilayer")
+_SECRETS = re.compile(r"""\b(password|pwd|token|key)=('(?:\\.|[^'])*'|"[^"]*"|[^\s&|;]*)|(?<=://)[^/@\s]+@""", re.I)
+
+
+@cache
+def version() -> str:
+    metadata = configparser.ConfigParser(interpolation=None)
+    metadata.read(Path(__file__).resolve().parents[3] / "metadata.txt", encoding="utf-8")
+    return metadata["general"]["version"]
+
+
+def byline() -> str:
+    return f"{date.today().isoformat()} · Sillmap {version()} · QGIS {Qgis.QGIS_VERSION.partition('-')[0]}"
+
+
+def run_record(job: Job) -> dict[str, Any]:
+    """`processing.run(record["algorithm"], record["parameters"] | outputs)` makes the outputs again."""
+    inputs = _inputs(job)
+    return {
+        "algorithm": f"sillmap:{job.algorithm.name()}",
+        "version": version(),
+        "qgis": Qgis.QGIS_VERSION.partition("-")[0],
+        "date": date.today().isoformat(),
+        "parameters": {definition.name(): _value(job, definition) for definition in inputs},
+        "selected_only": [item.name() for item in inputs if _is_selection(job.parameters.get(item.name()))],
+    }
+
+
+def provenance_rows(job: Job, crs: Any = None) -> list[tuple[str, str]]:
+    """Advanced parameters left at their defaults are not listed, but for the seed. Files go by name, with no folder."""
+    rows = [(translate("Tool"), job.algorithm.displayName()), (translate("Date and versions"), byline())]
+    if crs is not None:
+        named = " ".join(filter(None, [crs.authid(), crs.description()])) or crs.toProj()
+        rows.append((translate("Coordinate system"), named if crs.isValid() else translate("None")))
+    for definition in _inputs(job):
+        value = _value(job, definition)
+        folded = definition.flags() & QgsProcessingParameterDefinition.Flag.FlagAdvanced
+        if not folded or value != definition.defaultValue() or definition.name() == "SEED":
+            rows.append((definition.description(), _words(job, definition, value)))
+    return rows
+
+
+def _inputs(job: Job) -> list[Any]:
+    definitions = job.algorithm.parameterDefinitions()
+    return [
+        item
+        for item in definitions
+        if not item.isDestination() and job.given(item.name()) and item.name() != "SCHEDULER"
+    ]
+
+
+def _is_selection(value: Any) -> bool:
+    return isinstance(value, QgsProcessingFeatureSourceDefinition) and bool(value.selectedFeaturesOnly)
+
+
+def _value(job: Job, definition: Any) -> Any:
+    name, kind = definition.name(), definition.type()
+    if kind in _LAYERS:
+        sources = [source for source, _ in _layers(job, name)]
+        return sources if kind == "multilayer" else sources[0]
+    if kind == "boolean":
+        return job.switch(name)
+    if kind == "enum":
+        return list(job.read("Enums", name)) if definition.allowMultiple() else job.integer(name)
+    if kind == "field" and definition.allowMultiple():
+        return job.fields(name)
+    if kind in ("number", "distance"):
+        return job.integer(name) if definition.dataType() == definition.Type.Integer else job.number(name)
+    if kind == "crs":
+        crs = job.read("Crs", name)
+        return crs.authid() or crs.toWkt()
+    if isinstance(job.parameters.get(name), QgsRectangle):
+        return definition.valueAsPythonString(job.parameters[name], job.context).strip("'")
+    return job.text(name)
+
+
+def _layers(job: Job, name: str) -> list[tuple[str, str]]:
+    """Each layer's source, with no password, and its name. No layer is opened."""
+    value = job.parameters.get(name)
+    if isinstance(value, QgsProcessingFeatureSourceDefinition):
+        value = value.source
+    if isinstance(value, QgsProperty):
+        value = value.value(job.context.expressionContext())[0]
+    found = []
+    for item in value if isinstance(value, list) else [value]:
+        layer = job.context.getMapLayer(item) if isinstance(item, str) else item
+        source = _SECRETS.sub("", layer.source() if hasattr(layer, "source") else str(item))
+        found.append((source, layer.name() if hasattr(layer, "source") else _file_name(source)))
+    return found
+
+
+def _file_name(source: str) -> str:
+    path, bar, rest = source.partition("|")
+    return re.split(r"[/\\]", path.partition("?")[0])[-1] + bar + rest
+
+
+def _words(job: Job, definition: Any, value: Any) -> str:
+    kind, items = definition.type(), value if isinstance(value, list) else [value]
+    if kind in _LAYERS:
+        names = ", ".join(name for _, name in _layers(job, definition.name()))
+        selected = _is_selection(job.parameters.get(definition.name()))
+        return translate("{layer} (selected features)", layer=names) if selected else names
+    if kind == "boolean":
+        return translate("Yes") if value else translate("No")
+    if kind == "enum":
+        return ", ".join(definition.options()[index] for index in items)
+    if kind == "file":
+        return _file_name(value)
+    return format_number(value, 10) if isinstance(value, float) else ", ".join(map(str, items))

@@ -1,0 +1,61 @@
+"""How samples are marked on a map: by their side of the limit, and where the map contradicts them."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...data.samples.sites import Samples
+from ...ground.arrays import Array
+from ...ground.text import format_number, translate
+from ...validation.scores import Limit
+from .legends import Category, with_unit
+
+MISSED = "missed"  # beyond the limit, in a cell that the map calls very unlikely
+
+
+def sample_status(samples: Samples, limit: Limit | None) -> Array:
+    """above, below, not_detected or cannot_tell (its interval holds the limit); `measured` where there is no limit.
+
+    A value equal to the limit falls on the side that is no risk.
+    """
+    undetected = samples.censored & np.isneginf(samples.lower)
+    if limit is None:
+        return np.where(undetected, "not_detected", "measured")
+    outcomes = limit.outcomes(samples.lower, samples.upper)
+    cases = [outcomes == 1, np.isnan(outcomes), undetected]
+    return np.select(cases, [risky_status(limit), "cannot_tell", "not_detected"], "above" if limit.below else "below")
+
+
+def risky_status(limit: Limit) -> str:
+    return "below" if limit.below else "above"
+
+
+def sample_categories(marks: Array, limit: Limit | None, unit: str = "") -> list[Category]:
+    """The kinds among `marks`, those that matter most last, as they are drawn. Many samples get smaller marks."""
+    kinds = [
+        Category("measured", translate("Sample"), "#ffffff", size=1.7),
+        Category("not_detected", translate("Not detected"), "#b9c2c8", "square", 1.5),
+    ]
+    if limit is not None:
+        value = with_unit(format_number(limit.value, 8), unit)
+        if limit.below:
+            within = translate("Sample at or above {limit}", limit=value)
+            beyond = translate("Sample below {limit}", limit=value)
+            missed = translate("Below it where the map says very unlikely")
+        else:
+            within = translate("Sample at or below {limit}", limit=value)
+            beyond = translate("Sample above {limit}", limit=value)
+            missed = translate("Above it where the map says very unlikely")
+        kinds += [
+            Category("above" if limit.below else "below", within, "#ffffff", size=1.7),
+            Category("cannot_tell", translate("Cannot tell from the lab's limit"), "#8fd0ff", "diamond", 2.3),
+            Category(risky_status(limit), beyond, "#111111", "triangle", 2.7, "#ffffff"),
+            Category(MISSED, missed, "#ff3ec8", "star", 4.0),
+        ]
+    present = []
+    for kind in kinds:
+        count = int(np.sum(marks == kind.value))
+        if count:
+            crowd = len(marks) if kind.shape in ("circle", "square") else count
+            present.append(kind._replace(size=round(kind.size * float(np.clip((300 / crowd) ** 0.3, 0.3, 1)), 2)))
+    return present
