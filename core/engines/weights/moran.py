@@ -6,11 +6,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import orth, qr
 from scipy.sparse import csr_matrix, triu
 from scipy.special import ndtr
 
 from ...ground.arrays import Array, slices
 from ...ground.errors import InputError
+from ...ground.lapack import product
 from ...ground.parallel import map_tasks
 from ...ground.progress import Progress
 from .neighbours import LEAST_PLACES, Neighbourhood
@@ -34,8 +36,13 @@ class MoranTest:
         return _from_tails(float(ndtr(-self.z_score)), float(ndtr(self.z_score)), alternative)
 
 
-def moran_at(values: Array, coordinates: Array, progress: Progress | None = None) -> MoranTest:
-    """Moran's I with automatic neighbours and style W. Missing values are left out, and replicates averaged."""
+def moran_at(
+    values: Array, coordinates: Array, progress: Progress | None = None, design: Array | None = None
+) -> MoranTest:
+    """Moran's I with automatic neighbours and style W. Missing values are left out, and replicates averaged.
+
+    With the `design` of a regression, the test is that for its residuals.
+    """
     usable = np.isfinite(values) & np.isfinite(coordinates).all(axis=1)
     if usable.sum() < LEAST_PLACES:
         return MoranTest()
@@ -43,7 +50,11 @@ def moran_at(values: Array, coordinates: Array, progress: Progress | None = None
         neighbours = Neighbourhood().build(coordinates[usable], (progress or Progress()).quiet())
     except InputError:  # too few places
         return MoranTest()
-    return moran_test(neighbours.average(values[usable]), neighbours.weights())
+    averaged, weights = neighbours.average(values[usable]), neighbours.weights()
+    if design is None:
+        return moran_test(averaged, weights)
+    columns = np.column_stack([neighbours.average(column) for column in design[usable].T])
+    return residual_moran_test(averaged, weights, orth(columns, rcond=1e-9))  # averaging can make them collinear
 
 
 def standardised(values: Array) -> Array:
@@ -80,9 +91,9 @@ def residual_moran_test(residuals: Array, weights: csr_matrix, design: Array) ->
     if n <= terms:
         return MoranTest()
     even = (weights + weights.T) * (n / 2 / weights.sum())
-    basis = np.linalg.qr(design)[0]
+    basis = qr(design, mode="economic")[0]
     lagged = even @ basis
-    inner = basis.T @ lagged
+    inner = product(basis.T, lagged)
     expectation = -float(np.trace(inner)) / (n - terms)
     squares = float(np.sum(even.data**2) - 2 * np.sum(lagged**2) + np.sum(inner**2))
     variance = 2 * (squares - (n - terms) * expectation**2) / ((n - terms) * (n - terms + 2))
