@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import ctypes
 import sys
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -35,59 +36,101 @@ _dpotrf = _routine(cython_lapack, "dpotrf", 5)
 _dtrtri = _routine(cython_lapack, "dtrtri", 6)
 _dlaset = _routine(cython_lapack, "dlaset", 7)
 _dtrmm = _routine(cython_blas, "dtrmm", 11)
+_dtrsm = _routine(cython_blas, "dtrsm", 11)
+_dsyrk = _routine(cython_blas, "dsyrk", 10)
+_dgemv = _routine(cython_blas, "dgemv", 11)
 _GEMM = {"d": _routine(cython_blas, "dgemm", 13), "f": _routine(cython_blas, "sgemm", 13)}
 _SCALES = {
     code: (ctypes.byref(kind(1)), ctypes.byref(kind(0)))
     for code, kind in (("d", ctypes.c_double), ("f", ctypes.c_float))
 }
 _FEWEST_OPERATIONS = 20_000  # in a smaller product, the call would cost more than it saves
-_ZERO, _ONE = ctypes.byref(ctypes.c_double(0)), ctypes.byref(ctypes.c_double(1))
+_FEWEST_IN_A_STACK = 8_000
+_LARGEST_INVERTED_WHOLE = 40
+_ZERO, _ONE, _MINUS_ONE = (ctypes.byref(ctypes.c_double(number)) for number in (0, 1, -1))
 
 
+@lru_cache(maxsize=4096)
 def _count(number: int) -> Any:
     return ctypes.byref(_INTEGER(number))
 
 
 def product(first: Array, second: Array) -> Array:
-    """`first @ second`, also for stacks of matrices. Use it for every product of matrices that may be large."""
+    """`first @ second`, also for vectors and stacks of matrices. Use it for every product that may be large."""
+    if sorted((first.ndim, second.ndim)) == [1, 2]:
+        return _times_vector(first, second) if first.ndim == 2 else _times_vector(second.T, first)
+    fewest = _FEWEST_OPERATIONS if first.ndim == second.ndim == 2 else _FEWEST_IN_A_STACK
     if (
         min(first.ndim, second.ndim) < 2
-        or first.shape[-2] * first.shape[-1] * second.shape[-1] < _FEWEST_OPERATIONS
+        or first.shape[-2] * first.shape[-1] * second.shape[-1] < fewest
         or first.shape[-1] != second.shape[-2]
+        or not (first.size and second.size)
     ):
         return first @ second
     code = "f" if first.dtype == second.dtype == np.float32 else "d"
+    (rows, inner), columns = first.shape[-2:], second.shape[-1]
     stack = np.broadcast(first[..., 0, 0], second[..., 0, 0]).shape
-    result = np.empty((*stack, first.shape[-2], second.shape[-1]), code)
-    if stack:
-        first, second = (np.broadcast_to(item, stack + item.shape[-2:]) for item in (first, second))
-    for index in np.ndindex(*stack):
-        _multiply(first[index], second[index], result[index])
+    result = np.empty((*stack, rows, columns), code)
+    # BLAS reads by columns, so it is asked for the transposed product.
+    (left, left_mode, left_step), (right, right_mode, right_step) = _operand(second, code), _operand(first, code)
+    multiply, (one, zero), width = _GEMM[code], _SCALES[code], _count(columns)
+    head = left_mode, right_mode, width, _count(rows), _count(inner), one
+    for left_start, right_start, start in zip(*(_starts(item, stack) for item in (left, right, result))):
+        multiply(*head, left_start, left_step, right_start, right_step, zero, start, width)
     return result
 
 
-def _multiply(first: Array, second: Array, result: Array) -> None:
-    """BLAS reads by columns, so it is asked for the transposed product."""
-    code, (one, zero) = result.dtype.char, _SCALES[result.dtype.char]
-    left, left_mode, left_step = _operand(second, code)
-    right, right_mode, right_step = _operand(first, code)
-    rows, columns, inner = _count(len(result)), _count(result.shape[1]), _count(len(second))
-    factors = (left.ctypes.data, _count(left_step), right.ctypes.data, _count(right_step))
-    _GEMM[code](left_mode, right_mode, columns, rows, inner, one, *factors, zero, result.ctypes.data, columns)
+def gram(columns: Array) -> Array:
+    """`columns.T @ columns` at half the cost, and exactly symmetric."""
+    count, order = columns.shape
+    if count * order * order < _FEWEST_OPERATIONS:
+        return columns.T @ columns
+    (columns, mode, step), size, half = _operand(columns, "d"), _count(order), np.zeros((order, order))
+    _dsyrk(b"L", mode, size, _count(count), _ONE, columns.ctypes.data, step, _ZERO, half.ctypes.data, size)
+    result = half + half.T
+    np.fill_diagonal(result, half.diagonal())
+    return result
 
 
-def _operand(matrix: Array, code: str) -> tuple[Array, bytes, int]:
-    """The matrix, how BLAS is to read it, and its leading dimension. Only an awkward layout is copied."""
+def _times_vector(matrix: Array, vector: Array) -> Array:
+    if matrix.size < _FEWEST_OPERATIONS or matrix.shape[1] != len(vector) or matrix.dtype != float:
+        return matrix @ vector
+    (matrix, mode, step), vector = _operand(matrix, "d"), np.require(vector, float, ("C", "A"))
+    result, (rows, columns), unit = np.zeros(len(matrix)), map(_count, matrix.shape), _count(1)
+    head = (b"T", columns, rows) if mode == b"N" else (b"N", rows, columns)
+    _dgemv(*head, _ONE, matrix.ctypes.data, step, vector.ctypes.data, unit, _ZERO, result.ctypes.data, unit)
+    return result
+
+
+def _starts(matrices: Array, stack: tuple[int, ...]) -> list[int]:
+    """The address of each matrix."""
+    if not stack:
+        return [matrices.ctypes.data]
+    strides = np.broadcast_to(matrices, stack + matrices.shape[-2:]).strides
+    offsets = sum(index.astype(np.int64) * stride for index, stride in zip(np.indices(stack), strides))
+    return list(map(matrices.ctypes.data.__add__, np.ravel(offsets).tolist()))
+
+
+def _operand(matrix: Array, code: str) -> tuple[Array, bytes, Any]:
+    """The matrix or stack, how BLAS is to read it, and its leading dimension. Only an awkward layout is copied."""
     if matrix.dtype == np.dtype(code) and matrix.flags.aligned:
-        for mode, along, across in ((b"N", 1, 0), (b"T", 0, 1)):
+        for mode, along, across in ((b"N", -1, -2), (b"T", -2, -1)):
             step, rest = divmod(matrix.strides[across], matrix.itemsize)
             if matrix.strides[along] == matrix.itemsize and step >= matrix.shape[along] and not rest:
-                return matrix, mode, step
-    return np.require(matrix, code, ("C", "A")), b"N", matrix.shape[1]
+                return matrix, mode, _count(step)
+    return np.require(matrix, code, ("C", "A")), b"N", _count(matrix.shape[-1])
 
 
 def whitener(covariance: Array) -> Array:
     """The inverse of the lower Cholesky factor. It overwrites `covariance`; raises `LinAlgError` if not definite."""
+    factor = cholesky(covariance)
+    if len(factor):
+        _invert(factor.ctypes.data, len(factor), len(factor))
+    return factor
+
+
+def cholesky(covariance: Array) -> Array:
+    """The lower factor. It overwrites `covariance`; raises `LinAlgError` if not definite."""
     factor, order = np.require(covariance.T, float, ("F", "A", "W")), len(covariance)
     if factor.shape != (order, order):
         raise ValueError("not a square matrix")
@@ -95,13 +138,38 @@ def whitener(covariance: Array) -> Array:
         return factor
     size, start, failed = _count(order), factor.ctypes.data, _INTEGER(0)
     _dpotrf(b"L", size, start, size, ctypes.byref(failed))
-    if not failed.value:
-        _dtrtri(b"L", b"N", size, start, size, ctypes.byref(failed))
     if failed.value:
         raise np.linalg.LinAlgError("not positive definite")
     above = _count(order - 1)
     _dlaset(b"U", above, above, _ZERO, _ZERO, start + order * factor.itemsize, size)
     return factor
+
+
+def _invert(start: int, order: int, leading: int) -> None:
+    """A lower triangle in place, by halves: OpenBLAS's own routine is slow on a few hundred rows."""
+    step = _count(leading)
+    if order <= _LARGEST_INVERTED_WHOLE:
+        _dtrtri(b"L", b"N", _count(order), start, step, ctypes.byref(_INTEGER(0)))
+        return
+    half = order // 16 * 8
+    below, corner = start + 8 * half, start + 8 * half * (leading + 1)
+    _invert(start, half, leading)
+    _invert(corner, order - half, leading)
+    shape = _count(order - half), _count(half)
+    _dtrmm(b"R", b"L", b"N", b"N", *shape, _MINUS_ONE, start, step, below, step)
+    _dtrmm(b"L", b"L", b"N", b"N", *shape, _ONE, corner, step, below, step)
+
+
+def solve_columns(lower: Array, columns: Array) -> Array:
+    """`inverse(lower) @ columns`, for a lower triangular matrix. It overwrites `columns`."""
+    columns, lower = np.require(columns, float, ("C", "A", "W")), np.require(lower, float, ("F", "A"))
+    order, count = columns.shape
+    if lower.shape != (order, order):
+        raise ValueError("the shapes do not match")
+    if columns.size:
+        size, width = _count(order), _count(count)
+        _dtrsm(b"R", b"L", b"T", b"N", width, size, _ONE, lower.ctypes.data, size, columns.ctypes.data, width)
+    return columns
 
 
 def whiten_rows(rows: Array, lower: Array) -> Array:

@@ -1,17 +1,24 @@
 import numpy as np
 import pytest
 
-from sillmap.core.ground.lapack import product, whiten_rows, whitener
+from sillmap.core.ground.lapack import cholesky, gram, product, solve_columns, whiten_rows, whitener
 
 
 @pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, lambda item: item.repeat(2, 1)[:, ::2]])
-@pytest.mark.parametrize("size", [1, 2, 70])
+@pytest.mark.parametrize("size", [1, 2, 70, 171])
 def test_they_equal_numpy_in_any_memory_layout(size, layout):
     generator = np.random.default_rng(size)
-    covariance, rows = np.atleast_2d(np.cov(generator.normal(size=(size, 200)))), generator.normal(size=(9, size))
+    covariance, rows = np.atleast_2d(np.cov(generator.normal(size=(size, 600)))), generator.normal(size=(9, size))
     expected = np.linalg.inv(np.linalg.cholesky(covariance))
     np.testing.assert_allclose(whitener(layout(covariance.copy())), expected, atol=1e-12)
     np.testing.assert_allclose(whiten_rows(layout(rows.copy()), layout(expected)), rows @ expected.T, atol=1e-12)
+    factor = cholesky(layout(covariance.copy()))
+    np.testing.assert_allclose(factor, np.linalg.cholesky(covariance), atol=1e-12)
+    np.testing.assert_allclose(solve_columns(layout(factor), layout(rows.T.copy())), expected @ rows.T, atol=1e-12)
+    tall = layout(generator.normal(size=(400, size)))
+    np.testing.assert_allclose(gram(tall), tall.T @ tall, atol=1e-10)
+    np.testing.assert_allclose(product(tall, rows.T[:, 0]), tall @ rows[0], atol=1e-10)
+    np.testing.assert_allclose(product(tall[:, 0], tall), tall[:, 0] @ tall, atol=1e-10)
 
 
 def test_a_read_only_matrix_is_not_written():
@@ -36,6 +43,7 @@ def test_product_equals_numpys_for_any_layout(kind):
     large = (10 * random.normal(size=(3, 120, 120))).astype(kind)
     layouts = [large[0, :60, :60], large[1, :60, :60].T, large[2, ::2, ::2], large[0, 59::-1, :60], large[:, 5:65, :60]]
     layouts += [np.broadcast_to(large[0, 0, :60], (60, 60)), np.ascontiguousarray(large[1, :60, :60])]
+    layouts += [large[::-1, :60, :60].transpose(0, 2, 1), large[:2, None, :60, :60]]
     for first in layouts:
         for second in layouts:
             found = product(first[..., :45, :], second[..., :31])
