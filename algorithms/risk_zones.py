@@ -26,7 +26,7 @@ class RiskZonesAlgorithm(Algorithm):
     def help_paragraphs(self) -> list[str]:
         return [
             translate(
-                "Use it to turn a probability map into three zones: where passing the threshold is very likely "
+                "Use it to turn a probability map into three zones: where exceeding the threshold is very likely "
                 "(above), very unlikely (below), and uncertain, which is where more samples would help."
             ),
             translate(
@@ -37,7 +37,7 @@ class RiskZonesAlgorithm(Algorithm):
     def declare(self) -> list[Any]:
         raster = QgsProcessingParameterRasterLayer("INPUT", translate("Probability map"))
         return [
-            declare.described(raster, translate("The probability of passing the threshold, from 0 to 1.")),
+            declare.described(raster, translate("The probability of exceeding the threshold, from 0 to 1.")),
             declare.number(
                 "PROBABILITY",
                 translate("Certainty required"),
@@ -68,12 +68,10 @@ class RiskZonesAlgorithm(Algorithm):
             ),
             declare.number_result("SHARE_EXCEEDING", translate("Share of the area classed above")),
             declare.number_result("SHARE_UNCERTAIN", translate("Share of the area classed uncertain")),
-            declare.number_result("EXPECTED_SHARE", translate("Share of the area expected to pass the threshold")),
+            declare.number_result("EXPECTED_SHARE", translate("Share of the area expected to exceed the threshold")),
         ]
 
     def execute(self, job: Job) -> None:
-        from tempfile import TemporaryDirectory
-
         from ..core.decisions.maps.legends import RISK_COLOURS
         from ..core.decisions.risk.zones import CLASSES
         from ..core.ground.errors import InputError
@@ -83,18 +81,14 @@ class RiskZonesAlgorithm(Algorithm):
         from .shared.writing.styles import category_style
         from .shared.writing.zoning import Ruler, class_polygons
 
-        layer, probability = job.read("RasterLayer", "INPUT"), job.number("PROBABILITY") or 0.9
-        if layer is None:
-            raise InputError(self.invalidRasterError(job.parameters, "INPUT"))
+        probability = job.number("PROBABILITY") or 0.9
         if job.wants("OUTPUT_ZONES") and not job.given("ZONES"):
             raise InputError(translate("Areas by zone were asked for, but no zones were given (ZONES)."))
-        raster = RasterReader(layer, job.context)
+        raster = RasterReader(job.rasters("INPUT")[0], job)
         if not is_known(raster.crs):
             job.progress.warn(translate("The raster has no CRS, so areas are in its own units squared."))
-        ruler, scratch = Ruler(raster.crs, job.context), job.enter_context(TemporaryDirectory())
-        polygons, expected = class_polygons(
-            raster, probability, ruler, f"{scratch}/classes.tif", job.progress.part(0, 0.7)
-        )
+        ruler = Ruler(raster.crs, job.context)
+        polygons, expected = class_polygons(raster, probability, ruler, job.progress.part(0, 0.7))
         merged = [QgsGeometry.collectGeometry(parts) for parts in polygons]
         areas = [ruler.area(geometry) for geometry in merged]
         shares = [area / sum(areas) for area in areas]
@@ -117,7 +111,7 @@ class RiskZonesAlgorithm(Algorithm):
             categories = list(zip(CLASSES, labels, RISK_COLOURS[::-2]))
             job.set_style("OUTPUT", category_style(translate("Risk zones"), "class", categories))
         if job.wants("OUTPUT_ZONES"):
-            _write_zones(job, polygons, raster.crs, layer.extent().center().x(), ruler)
+            _write_zones(job, polygons, raster.crs, raster.centre_x, ruler)
 
 
 def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, centre: float, ruler: Ruler) -> None:
@@ -126,7 +120,7 @@ def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, centre: float, r
     from ..core.decisions.maps.polygons import beside
     from ..core.decisions.risk.zones import CLASSES
     from .shared.reading.coordinates import transform_between, world_width
-    from .shared.reading.features import read_shapes
+    from .shared.reading.features import from_shape, read_shapes
     from .shared.writing.features import write_with_columns
 
     source = job.source("ZONES")
@@ -139,10 +133,9 @@ def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, centre: float, r
     width = world_width(crs)
     for shape in shapes:
         job.progress.advance(0.7 + 0.3 * len(rows) / len(shapes))
-        row, outline = np.zeros(len(CLASSES)), beside(shape, centre, width).wkb
+        row, outline = np.zeros(len(CLASSES)), beside(shape, centre, width)
         for turn in {-width, 0.0, width}:  # the raster's seam may cut through the zone
-            zone = QgsGeometry()
-            zone.fromWkb(outline)
+            zone = from_shape(outline)
             zone.translate(turn, 0)
             for kind, piece in (pieces[number] for number in index.intersects(zone.boundingBox())):
                 job.progress.check()

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from qgis.core import QgsProcessingFeatureSource
-
 from ..algorithms.shared.reading.features import read_features
 from ..algorithms.shared.reading.samples import sample_layer
 from ..core.data.samples.tiling import spread_rows
@@ -27,9 +25,8 @@ class Study(NamedTuple):
 
 
 def study_layer(
-    layer: Any, field: str, transform: str, settings: VariogramSettings, context: Any, progress: Progress
+    source: Any, field: str, transform: str, settings: VariogramSettings, context: Any, progress: Progress
 ) -> Study:
-    source = QgsProcessingFeatureSource(layer, context)
     samples = sample_layer(read_features(source, [field], progress), field, context, progress).samples
     fit = fit_variogram(samples, settings, transform=transform, progress=progress.part(0, 0.7))
     fit = fit.with_lags(progress.part(0.7, 0.9))

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsFeatureRequest,
     QgsMapLayerProxyModel,
     QgsProcessingContext,
     QgsProcessingUtils,
@@ -30,6 +29,7 @@ from qgis.PyQt.QtWidgets import (
 )
 
 from ..algorithms.shared.declaring import variogram_block
+from ..algorithms.shared.reading.snapshots import Source
 from ..core.engines.covariance.fitting import VariogramSettings
 from ..core.engines.covariance.storage import SavedVariogram
 from ..core.ground.errors import InputError
@@ -136,13 +136,11 @@ class Workbench(QgsDockWidget):
     def _fit(self, family: str) -> None:
         context = QgsProcessingContext()
         context.setTransformContext(QgsProject.instance().transformContext())
-        layer = self.layer.currentLayer()
-        copy = layer.materialize(QgsFeatureRequest())  # the layer may be edited or removed while the task reads
-        copy.setCrs(layer.crs())
+        source = Source(self.layer.currentLayer())
         transform = variogram_block.TRANSFORMS[self.transform.currentIndex()]
         settings = VariogramSettings(family, anisotropy=self.directions.isChecked(), nested=False)
         self.status.setText(translate("Fitting…"))
-        self.fitting.start(partial(study_layer, copy, self.field.currentField(), transform, settings, context))
+        self.fitting.start(partial(study_layer, source, self.field.currentField(), transform, settings, context))
 
     def _show_study(self, study: Study) -> None:
         self.study = study

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,8 @@ from qgis.PyQt.QtGui import QIcon
 
 from ...core.ground.errors import SillmapError
 from ...core.ground.text import set_language, translate
+from .manual import help_url
+from .reading.snapshots import Inputs
 
 if TYPE_CHECKING:
     from .job import Job
@@ -38,6 +41,7 @@ class Algorithm(QgsProcessingAlgorithm):
     identifier: str
     section: str  # a key of GROUPS
     keywords: tuple[str, ...] = ()
+    _inputs: Inputs | None = None
 
     def help_paragraphs(self) -> list[str]:
         """When to use it, and what comes out."""
@@ -72,6 +76,9 @@ class Algorithm(QgsProcessingAlgorithm):
     def shortHelpString(self) -> str:
         return escape("\n".join(self.help_paragraphs()), quote=False)
 
+    def helpUrl(self) -> str:
+        return help_url(self.identifier)
+
     def createInstance(self) -> Algorithm:
         return type(self)()
 
@@ -82,11 +89,16 @@ class Algorithm(QgsProcessingAlgorithm):
             else:
                 self.addParameter(definition)
 
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        self._inputs = Inputs(self, parameters, context)
+        return True
+
     def processAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> dict[str, Any]:
+        inputs, self._inputs = self._inputs or Inputs(self, parameters, context), None
         try:
             from .job import Job
 
-            with Job(self, parameters, context, feedback) as job:
+            with Job(self, inputs, context, feedback) as job:
                 self.execute(job)
                 return job.finish()
         except SillmapError as error:
@@ -104,12 +116,20 @@ class Algorithm(QgsProcessingAlgorithm):
 
 
 def missing_library(error: ImportError) -> str:
-    """The message for a library that this QGIS lacks; any other failure to import is raised again."""
+    """The message for a library that this QGIS lacks or has too old; any other failure to import is raised again."""
     name = (error.name or "").partition(".")[0]
     if name not in LIBRARIES:
         raise error
+    label = "gdal" if name == "osgeo" else name
+    if name in sys.modules:
+        return translate(
+            "This QGIS has {name} {version}, which lacks something that Sillmap needs ({cause}). Update QGIS.",
+            name=label,
+            version=getattr(sys.modules[name], "__version__", ""),
+            cause=str(error),
+        )
     return translate(
         "Sillmap needs the Python library {name}, which this QGIS lacks. On Debian or Ubuntu install python3-{name}; "
-        "on Windows select python3-{name} in the OSGeo4W installer; on macOS use the installer from qgis.org.",
-        name="gdal" if name == "osgeo" else name,
+        "on Windows select python3-{name} in the OSGeo4W installer; on macOS update QGIS from qgis.org.",
+        name=label,
     )

@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar
 
 from qgis.core import (
     QgsProcessing,
-    QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
     QgsProperty,
 )
-from qgis.PyQt.QtCore import QUrl
 
 from ...core.ground.cluster import use_cluster
 from ...core.ground.errors import InputError
 from ...core.ground.progress import Progress
 from ...core.ground.text import translate
+from .reading.snapshots import Inputs, RasterSource
 from .versions import plain_value
-from .writing.staging import Staging
+from .writing.loaded_layers import same_path, while_closed
+from .writing.staging import Staging, split_address
 from .writing.styles import Style, style_on_loading
 
 Option = TypeVar("Option")
@@ -47,12 +47,12 @@ class _Listener:
 class Job(ExitStack):
     """Nothing reaches its destination before `finish`. Put numbers and text to hand back in `results`."""
 
-    def __init__(self, algorithm: Any, parameters: dict[str, Any], context: Any, feedback: Any) -> None:
+    def __init__(self, algorithm: Any, inputs: Inputs, context: Any, feedback: Any) -> None:
         super().__init__()
-        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.algorithm, self.inputs, self.parameters, self.context = algorithm, inputs, inputs.parameters, context
         self.progress = Progress(None if feedback is None else _Listener(feedback))
         self.results: dict[str, Any] = {}
-        self.staging = Staging(self._input_files())
+        self.staging = Staging(inputs.addresses)
         self.callback(self.staging.discard)
         self._paths: dict[str, tuple[str, str]] = {}
         self._last_steps: list[Callable[[], None]] = []
@@ -64,7 +64,15 @@ class Job(ExitStack):
             for definition in self.algorithm.destinationParameterDefinitions():
                 if self.wants(definition.name()) and self._is_file(definition):
                     destination = self._destination(definition)
+                    if "|" in destination and definition.type() != "sink":
+                        raise InputError(
+                            translate(
+                                "Only points, polygons and tables can be added to a GeoPackage: {path}",
+                                path=destination,
+                            )
+                        )
                     self._paths[definition.name()] = (destination, self.staging.stage(destination))
+            self._with_files_free(self.staging.probe, lambda _: None)
             if self.given("SCHEDULER"):
                 self.enter_context(use_cluster(self.text("SCHEDULER").strip(), self.progress))
         except BaseException:
@@ -113,16 +121,19 @@ class Job(ExitStack):
         return list(dict.fromkeys(self.read(reader, name))) if self.given(name) else []
 
     def source(self, name: str) -> Any:
-        """A feature source, or None where an optional one is not given."""
-        if not self.given(name):
-            return None
-        source = self.read("Source", name)
-        if source is None:
+        """A `Source`, or None where an optional one is not given."""
+        if self.given(name) and name not in self.inputs.layers:
             raise InputError(self.algorithm.invalidSourceError(self.parameters, name))
-        return source
+        return self.inputs.layers.get(name, [None])[0]
+
+    def rasters(self, name: str) -> list[RasterSource]:
+        """One, several, or none where an optional parameter is not given."""
+        if self.given(name) and self._raw(name) != [] and name not in self.inputs.layers:
+            raise InputError(self.algorithm.invalidRasterError(self.parameters, name))
+        return self.inputs.layers.get(name, [])
 
     def read(self, kind: str, name: str, *more: Any) -> Any:
-        """Processing's own `parameterAs<kind>`."""
+        """Processing's own `parameterAs<kind>`. Not for layers, which may be gone: see `source` and `rasters`."""
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context, *more)
 
     @property
@@ -174,7 +185,7 @@ class Job(ExitStack):
         self.progress.check()
         for step in self._last_steps:
             step()
-        self.staging.commit()
+        self._with_files_free(self.staging.commit, self._restyle)
         if not any(self.wants(item.name()) for item in self.algorithm.destinationParameterDefinitions()):
             self.progress.inform(
                 translate(
@@ -184,6 +195,30 @@ class Job(ExitStack):
         for name, style in self._styles.items():
             style_on_loading(self.context, self.results[name], style, keep_name=not self.wants_by_default(name))
         return {name: _result(value) for name, value in self.results.items()}
+
+    def _with_files_free(self, step: Callable[[], None], reopened: Callable[[Any], None]) -> None:
+        loaded = set(map(same_path, self.inputs.loaded_files))
+        files = [path for path in self.staging.files if same_path(path) in loaded]
+        try:
+            if files:
+                while_closed(self.context.project(), files, step, reopened, self.progress)
+            else:
+                step()
+        except PermissionError as error:
+            raise InputError(
+                translate(
+                    "The output {path} is locked or being edited. Close it where it is open, or choose another.",
+                    path=error.filename,
+                )
+            ) from error
+
+    def _restyle(self, layer: Any) -> None:
+        """A layer that now shows a new result must not keep the old one's legend."""
+        path, name = split_address(layer.source())
+        for output, (destination, _) in self._paths.items():
+            own_path, own_name = split_address(destination)
+            if output in self._styles and same_path(own_path) == same_path(path) and own_name in ("", name):
+                self._styles[output].apply(layer)
 
     def _raw(self, name: str) -> Any:
         value = self.parameters.get(name)
@@ -201,7 +236,7 @@ class Job(ExitStack):
 
     def _destination(self, definition: Any) -> str:
         name = definition.name()
-        if definition.type() == "sink" and not Path(self._raw(name)).suffix:
+        if definition.type() == "sink" and not Path(split_address(self._raw(name))[0]).suffix:
             completed = f"{self._raw(name)}.{definition.defaultFileExtension()}"
             value = self.parameters[name]
             if isinstance(value, QgsProcessingOutputLayerDefinition):
@@ -210,24 +245,6 @@ class Job(ExitStack):
         return str(
             self.read("OutputLayer" if definition.type() in ("sink", "rasterDestination") else "FileOutput", name)
         )
-
-    def _input_files(self) -> Iterator[str]:
-        for definition in self.algorithm.parameterDefinitions():
-            if definition.isDestination() or definition.type() not in ("source", "raster", "multilayer", "file"):
-                continue
-            value = self._raw(definition.name())
-            if isinstance(value, QgsProcessingFeatureSourceDefinition):
-                value = value.source.staticValue()
-            for item in value if isinstance(value, list) else [value]:
-                layer = self.context.getMapLayer(item) if isinstance(item, str) else item
-                if layer is None and isinstance(item, str) and self.context.project() is not None:
-                    layer = next(iter(self.context.project().mapLayersByName(item)), None)
-                yield _file_of(layer.source() if hasattr(layer, "source") else str(item))
-
-
-def _file_of(source: str) -> str:
-    path = source.partition("|")[0]
-    return str(QUrl(path).toLocalFile()) if path.startswith("file:") else path
 
 
 def _result(value: Any) -> Any:

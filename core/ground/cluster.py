@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+import platform
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
@@ -105,6 +106,13 @@ def _require_same_code(client: Any, address: str) -> None:
         except ImportError:
             return ""
 
+    # `remote` travels as bytecode, which crashes another version of Python.
+    for worker in client.get_versions()["workers"].values():
+        theirs, ours = (".".join(text.split(".")[:2]) for text in (worker["host"]["python"], platform.python_version()))
+        if theirs != ours:
+            raise InputError(
+                translate("Every worker needs Python {ours}, as here, and one has {theirs}.", ours=ours, theirs=theirs)
+            )
     found = set(client.run(remote).values())
     if not found:
         raise InputError(translate("The scheduler at {address} has no workers.", address=address))

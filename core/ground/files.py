@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import os
-import tempfile
+import secrets
+import shutil
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,13 +17,21 @@ State = dict[str, Any]
 Content = TypeVar("Content")
 
 
+def folder_beside(path: Path) -> Path:
+    """A new hidden folder. Not `mkdtemp`: on Windows, files moved out of its folders stay private to their author."""
+    folder = path.with_name(f".sillmap-{secrets.token_hex(6)}")
+    folder.mkdir()
+    return folder
+
+
 def write_whole(path: str | Path, text: str) -> None:
     """Write UTF-8 text so that a failure leaves any earlier file as it was."""
-    path = Path(path)
-    with tempfile.TemporaryDirectory(prefix=".sillmap-", dir=path.parent) as folder:
-        staged = Path(folder) / path.name
+    staged = folder_beside(Path(path)) / Path(path).name
+    try:
         staged.write_text(text, encoding="utf-8")
         os.replace(staged, path)
+    finally:
+        shutil.rmtree(staged.parent, ignore_errors=True)
 
 
 def dump_document(format_name: str, version: int, state: State) -> str:

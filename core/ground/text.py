@@ -49,6 +49,11 @@ def format_number(value: float, digits: int = 4) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
+def format_p_value(p_value: float) -> str:
+    """One too small for a float is not zero."""
+    return "<1e-300" if p_value < 1e-300 else format_number(p_value)
+
+
 def format_share(share: float) -> str:
     """A fraction as a percentage that never rounds a little to none, or nearly all to all."""
     if math.isnan(share):

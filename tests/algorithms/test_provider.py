@@ -42,3 +42,11 @@ def test_the_public_api_loads_and_is_the_documented_one():
     table = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     assert all(callable(getattr(core, name)) for name in core.__all__)
     assert set(core.__all__) <= set(re.findall(r"`(\w+)`", table))
+
+
+def test_a_library_that_is_there_but_too_old_is_not_called_missing():
+    from sillmap.algorithms.shared.base import missing_library
+
+    with pytest.raises(ImportError) as caught:
+        from numpy import absent  # noqa: F401
+    assert "has numpy " in missing_library(caught.value) and "absent" in missing_library(caught.value)

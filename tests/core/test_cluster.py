@@ -76,3 +76,13 @@ def test_an_unreachable_scheduler_is_named():
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(SillmapError, match=f"No Dask scheduler answers at {address}"), use_cluster(address):
             pass
+
+
+def test_a_worker_on_another_python_is_refused_before_it_is_sent_any_code(tmp_path, monkeypatch):
+    from distributed import Client
+
+    with local_cluster(tmp_path) as (address, _):
+        monkeypatch.setattr("platform.python_version", lambda: "3.2.1")
+        monkeypatch.setattr(Client, "run", lambda *_: pytest.fail("code was sent"))
+        with pytest.raises(SillmapError, match=r"needs Python 3\.2,"), use_cluster(address):
+            pass

@@ -33,6 +33,7 @@ SOURCE_TYPES = {
     "point": QgsProcessing.SourceType.TypeVectorPoint,
     "polygon": QgsProcessing.SourceType.TypeVectorPolygon,
 }
+_LARGEST = 1e100
 number_result = QgsProcessingOutputNumber
 text_result = QgsProcessingOutputString
 
@@ -64,6 +65,7 @@ def number(
     maximum: float | None = None,
     *,
     whole: bool = False,
+    decimals: int = 12,
 ) -> Definition:
     """Optional where it has no default."""
     kind = QgsProcessingParameterNumber.Type.Integer if whole else QgsProcessingParameterNumber.Type.Double
@@ -72,12 +74,21 @@ def number(
         definition.setMinimum(minimum)
     if maximum is not None:
         definition.setMaximum(maximum)
-    return described(definition, help_text)
+    return described(definition if whole or maximum is not None else _any_size(definition, decimals), help_text)
+
+
+def _any_size(definition: Definition, decimals: int) -> Definition:
+    """Left to itself, QGIS's box silently rounds to 6 decimals and clamps at 999,999,999."""
+    definition.setMinimum(max(definition.minimum(), -_LARGEST))
+    definition.setMaximum(_LARGEST)
+    definition.setMetadata({"widget_wrapper": {"decimals": decimals}})
+    return definition
 
 
 def distance(name: str, label: str, help_text: str, layer: str = "INPUT") -> Definition:
     """Optional, in the units of a layer's own CRS. Use `number` where a layer in degrees means metres."""
-    return described(QgsProcessingParameterDistance(name, label, None, layer, optional=True, minValue=0), help_text)
+    definition = QgsProcessingParameterDistance(name, label, None, layer, optional=True, minValue=0)
+    return described(_any_size(definition, 9), help_text)
 
 
 def choice(name: str, label: str, help_text: str, options: Sequence[str], *, several: bool = False) -> Definition:

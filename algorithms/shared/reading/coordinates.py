@@ -18,6 +18,7 @@ from ....core.data.samples.frame import Frame, local_plane, unit_name
 from ....core.ground.arrays import Array, slices
 from ....core.ground.progress import Progress
 from ....core.ground.text import translate
+from ..gdal_calls import checked_gdal
 
 EARTH_RADIUS = 6378137.0
 
@@ -74,7 +75,8 @@ def crs_text(crs: Any) -> str:
 
 def _unit_length(crs: Any) -> float:
     """In metres, and 1 for degrees. QGIS itself has no name for many national feet and yards."""
-    return 1.0 if crs.isGeographic() else float(osr.SpatialReference(crs_text(crs)).GetLinearUnits())
+    with checked_gdal():
+        return 1.0 if crs.isGeographic() else float(osr.SpatialReference(crs_text(crs)).GetLinearUnits())
 
 
 class Plane:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCsException, QgsFeatureRequest, QgsGeometry, QgsProcessingFeatureSource, QgsWkbTypes
+from qgis.core import QgsCsException, QgsGeometry, QgsWkbTypes
 
 from ....core.data.samples.cleaning import DETECTION_SUFFIX
 from ....core.ground.arrays import Array
@@ -30,11 +30,8 @@ class Features:
 
 def each_feature(source: Any, progress: Progress, names: Sequence[str] | None = None) -> Iterator[Any]:
     """Every feature, whatever the user's setting for invalid geometry."""
-    request = QgsFeatureRequest()
-    if names is not None:
-        request.setSubsetOfAttributes([field_index(source, name) for name in names])
-    flag = QgsProcessingFeatureSource.Flag.FlagSkipGeometryValidityChecks
-    for count, feature in enumerate(source.getFeatures(request, flag)):
+    indexes = None if names is None else [field_index(source, name) for name in names]
+    for count, feature in enumerate(source.features(indexes)):
         if count % 2048 == 0:
             progress.check()
         yield feature
@@ -114,11 +111,40 @@ def _in_one_piece(geometry: Any, width: float) -> Any:
     """A feature that was split at 180°, with its western parts carried past it."""
     if not width or not geometry.isMultipart() or geometry.boundingBox().width() < width / 2:
         return geometry
-    parts = geometry.asGeometryCollection()
-    for part in parts:
-        part.translate(width * (part.boundingBox().center().x() < 0), 0)
-    joined = QgsGeometry.collectGeometry(parts)
+    from ....core.decisions.maps.polygons import beside
+
+    joined = from_shape(beside(to_shape(geometry), width / 2, width))
     return joined if joined.boundingBox().width() < width / 2 else geometry
+
+
+def to_shape(geometry: Any) -> Any:
+    """As a flat shapely geometry."""
+    from shapely import wkb
+
+    return wkb.loads(bytes(_flat(geometry).asWkb()))
+
+
+def from_shape(shape: Any) -> Any:
+    geometry = QgsGeometry()
+    geometry.fromWkb(shape.wkb)
+    return geometry
+
+
+def _flat(geometry: Any) -> Any:
+    if geometry.isMultipart() and QgsWkbTypes.isCurvedType(geometry.wkbType()):
+        return QgsGeometry.collectGeometry([_flat(part) for part in geometry.asGeometryCollection()])
+    geometry = QgsGeometry(geometry.constGet().segmentize())
+    geometry.get().dropMValue()
+    geometry.get().dropZValue()
+    return geometry
+
+
+def polygonal(geometry: Any) -> Any:
+    """Only the parts that have an area. A collection that holds a point crashes QGIS when it is densified."""
+    if QgsWkbTypes.flatType(geometry.wkbType()) == QgsWkbTypes.Type.GeometryCollection:
+        parts = [piece for part in geometry.asGeometryCollection() for piece in polygonal(part).asGeometryCollection()]
+        return QgsGeometry.collectGeometry([part for part in parts if not part.isEmpty()])
+    return geometry if geometry.type() == QgsWkbTypes.GeometryType.PolygonGeometry else QgsGeometry()
 
 
 def _column(cells: list[Any]) -> Any:
@@ -128,12 +154,10 @@ def _column(cells: list[Any]) -> Any:
 def each_polygon(source: Any, transform: Any, progress: Progress, names: Sequence[str]) -> Iterator[tuple[Any, Any]]:
     """Each feature that has an area, with its geometry made flat and valid, and moved by `transform` if any."""
     for feature in each_feature(source, progress, names):
-        geometry = feature.geometry()
-        if geometry.isEmpty() or geometry.type() != QgsWkbTypes.GeometryType.PolygonGeometry:
+        geometry = polygonal(feature.geometry())
+        if geometry.isEmpty():
             continue
-        geometry.convertToStraightSegment()
-        geometry.get().dropMValue()
-        geometry.get().dropZValue()
+        geometry = _flat(geometry)
         if transform is not None:
             geometry = geometry.densifyByDistance(geometry.length() / 200) if geometry.length() else geometry
             try:
@@ -143,8 +167,7 @@ def each_polygon(source: Any, transform: Any, progress: Progress, names: Sequenc
                     translate("The layer '{layer}' cannot be moved into the samples' CRS.", layer=source.sourceName())
                 ) from error
         if not geometry.isGeosValid():
-            geometry = geometry.makeValid()
-            geometry.convertGeometryCollectionToSubclass(QgsWkbTypes.GeometryType.PolygonGeometry)
+            geometry = polygonal(geometry.makeValid())
         if geometry.area() > 0:
             yield feature, geometry
 
@@ -153,11 +176,9 @@ def read_shapes(
     source: Any, transform: Any, progress: Progress, label: str | None = None
 ) -> tuple[list[Any], list[object]]:
     """Shapely polygons, and each one's `label` field or else its feature id."""
-    from shapely import wkb
-
     shapes, labels = [], []
     for feature, geometry in each_polygon(source, transform, progress, [label] if label else []):
-        shapes.append(wkb.loads(bytes(geometry.asWkb())))
+        shapes.append(to_shape(geometry))
         labels.append(plain_value(feature[field_index(source, label)]) if label else feature.id())
     if not shapes:
         raise InputError(translate("The layer '{layer}' holds no polygons.", layer=source.sourceName()))

@@ -10,33 +10,70 @@ from osgeo import gdal
 from ....core.ground.arrays import Array, rows_by_value
 from ....core.ground.errors import InputError
 from ....core.ground.text import translate
+from ..gdal_calls import checked_gdal
 from ..job import Job
 from .coordinates import transform_between, transform_points
+from .snapshots import RasterSource
 
 _WINDOW = 512
 
 
 class RasterReader:
-    """The first band of a raster layer, with NaN for NoData."""
+    """The first band of a raster layer as QGIS shows it, with NaN for NoData. It closes when the job ends."""
 
-    def __init__(self, layer: Any, context: Any) -> None:
-        self.name, self.crs, self.context = str(layer.name()), layer.crs(), context
-        self.dataset: Any = gdal.Open(layer.source()) if layer.providerType() == "gdal" else None
-        if self.dataset is None:
+    def __init__(self, source: RasterSource, job: Job) -> None:
+        self.name, self.crs, self.context, self.excluded = source.name, source.crs, job.context, source.excluded
+        path, *options = source.uri.split("|")
+        options = [item[7:] for item in options if item.startswith("option:")]
+        try:
+            with checked_gdal():
+                self._file = (
+                    gdal.OpenEx(path, gdal.OF_RASTER, open_options=options) if source.provider == "gdal" else None
+                )
+        except OSError:
+            self._file = None
+        if self._file is None:
             raise InputError(
                 translate("The raster '{name}' cannot be read. Save it as a GeoTIFF first.", name=self.name)
             )
-        self.band = self.dataset.GetRasterBand(1)
-        self.excluded = [(item.min(), item.max()) for item in layer.dataProvider().userNoDataValues(1)]
+        job.callback(self.close)
+        self.dataset: Any = self._file
+        band = self._file.GetRasterBand(1)
+        self._scale, self._offset = band.GetScale() or 1, band.GetOffset() or 0
+        self._masked = not (source.ignores_no_data and band.GetMaskFlags() == gdal.GMF_NODATA)
+        if self._file.GetGeoTransform(can_return_null=True) is None and (
+            self._file.GetGCPCount() or self._file.GetMetadata("RPC")
+        ):
+            words = [
+                "-of",
+                "VRT",
+                "-ot",
+                "Float64",
+                "-dstnodata",
+                "nan",
+                *([] if self._masked else ["-srcnodata", "None"]),
+            ]
+            with checked_gdal():
+                self.dataset = gdal.Warp("", self._file, options=words)
+
+    @property
+    def centre_x(self) -> float:
+        middle = (self.dataset.RasterXSize / 2, self.dataset.RasterYSize / 2)
+        return float(gdal.ApplyGeoTransform(self.dataset.GetGeoTransform(), *middle)[0])
+
+    def close(self) -> None:
+        self.dataset = None
+        self._file = None
 
     def window(self, left: int, top: int, width: int, height: int) -> Array:
-        content = self.band.ReadRaster(left, top, width, height, buf_type=gdal.GDT_Float64)
-        if content is None:
-            raise OSError(gdal.GetLastErrorMsg())
+        with checked_gdal():
+            content = self.dataset.GetRasterBand(1).ReadRaster(left, top, width, height, buf_type=gdal.GDT_Float64)
+            valid = self.dataset.GetRasterBand(1).GetMaskBand().ReadRaster(left, top, width, height)
         values = np.frombuffer(content, float).reshape(height, width)
-        valid = np.frombuffer(self.band.GetMaskBand().ReadRaster(left, top, width, height), np.uint8)
-        usable = (valid.reshape(height, width) > 0) & np.isfinite(values)
-        values = values * (self.band.GetScale() or 1) + (self.band.GetOffset() or 0)
+        usable = np.isfinite(values) & (
+            (np.frombuffer(valid, np.uint8).reshape(height, width) > 0) | (not self._masked)
+        )
+        values = values * self._scale + self._offset
         for low, high in self.excluded:  # as in QGIS, these apply after scaling
             usable &= (values < low - 1e-7 * abs(low)) | (values > high + 1e-7 * abs(high))
         return np.where(usable, values, np.nan)
@@ -64,12 +101,12 @@ class RasterReader:
 
 
 def covariate_rasters(job: Job) -> list[RasterReader]:
-    layers = job.read("LayerList", "COVARIATE_RASTERS") if job.given("COVARIATE_RASTERS") else []
-    names = [layer.name() for layer in layers]
+    layers = job.rasters("COVARIATE_RASTERS")
+    names = [layer.name for layer in layers]
     for name in names:
         if names.count(name) > 1:
             raise InputError(translate("Two covariate rasters are named '{name}'. Rename one.", name=name))
     for layer in layers:
-        if layer.bandCount() > 1:
-            job.progress.warn(translate("Only the first band of '{name}' is used.", name=layer.name()))
-    return [RasterReader(layer, job.context) for layer in layers]
+        if layer.bands > 1:
+            job.progress.warn(translate("Only the first band of '{name}' is used.", name=layer.name))
+    return [RasterReader(layer, job) for layer in layers]

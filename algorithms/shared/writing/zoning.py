@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import secrets
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from ....core.ground.arrays import Array, slices
 from ....core.ground.errors import InputError
 from ....core.ground.progress import Progress
 from ....core.ground.text import translate
+from ..gdal_calls import checked_gdal, memory_store
 from ..reading.coordinates import is_known
+from ..reading.features import polygonal
 from ..reading.rasters import RasterReader
-from .rasters import checked_gdal
 
 MOST_POLYGONS = 200_000
 _LATTICE = 33
@@ -33,6 +35,7 @@ class Ruler:
             self.measure.setEllipsoid(ellipsoid if ellipsoid and not ellipsoid.startswith("PARAMETER") else "WGS84")
 
     def area(self, geometry: Any) -> float:
+        geometry = polygonal(geometry)
         if geometry.isEmpty():
             return 0.0
         box = geometry.boundingBox()
@@ -46,9 +49,20 @@ class Ruler:
 
 
 def class_polygons(
+    raster: RasterReader, probability: float, ruler: Ruler, progress: Progress
+) -> tuple[list[list[Any]], float]:
+    """For each class its polygons, and the share of the area expected to exceed the threshold."""
+    scratch = f"/vsimem/sillmap-{secrets.token_hex(6)}.tif"  # in memory, so that no failure leaves a file open
+    try:
+        return _class_polygons(raster, probability, ruler, scratch, progress)
+    finally:
+        if gdal.VSIStatL(scratch):
+            gdal.Unlink(scratch)
+
+
+def _class_polygons(
     raster: RasterReader, probability: float, ruler: Ruler, scratch: str, progress: Progress
 ) -> tuple[list[list[Any]], float]:
-    """For each class its polygons, and the share of the area expected to pass the threshold."""
     width, height = raster.dataset.RasterXSize, raster.dataset.RasterYSize
     with checked_gdal():
         classes = gdal.GetDriverByName("GTiff").Create(scratch, width, height, 1, gdal.GDT_Byte, ["COMPRESS=PACKBITS"])
@@ -86,7 +100,7 @@ def _lattice_areas(raster: RasterReader, ruler: Ruler) -> Array:
 
 
 def _polygonise(band: Any, progress: Progress) -> list[list[Any]]:
-    store = (ogr.GetDriverByName("Memory") or ogr.GetDriverByName("MEM")).CreateDataSource("")
+    store = memory_store()
     layer = store.CreateLayer("classes", geom_type=ogr.wkbPolygon)
     layer.CreateField(ogr.FieldDefn("class", ogr.OFTInteger))
 
@@ -109,6 +123,6 @@ def _polygonise(band: Any, progress: Progress) -> list[list[Any]]:
         geometry = QgsGeometry()
         geometry.fromWkb(bytes(feature.GetGeometryRef().ExportToWkb()))
         polygons[feature.GetField(0) - 1] += (
-            [geometry] if geometry.isGeosValid() else geometry.makeValid().asGeometryCollection()
+            [geometry] if geometry.isGeosValid() else polygonal(geometry.makeValid()).asGeometryCollection()
         )
     return polygons

@@ -6,14 +6,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from shapely.ops import transform, unary_union
+from shapely.geometry import Polygon
+from shapely.ops import unary_union
 
 from ...ground.arrays import Array
 from .grid import Bounds, bounds_of
 
 try:
     from shapely import contains_xy
-except ImportError:  # shapely 1.8
+except ImportError:  # shapely 1
     from shapely.vectorized import contains as contains_xy
 
 
@@ -52,15 +53,24 @@ def wrapped(x: Array, centre: float, world_width: float) -> Array:
 
 
 def beside(shape: Any, centre: float, world_width: float) -> Any:
-    """The polygon with each part carried across 180° where that brings it nearer to the longitude `centre`."""
+    """The geometry with each part carried across 180° where that brings it nearer to the longitude `centre`."""
     if not world_width or max(abs(edge - centre) for edge in shape.bounds[::2]) <= world_width / 2:
         return shape
 
+    def vertices(line: Any) -> list[tuple[float, float]]:
+        x, y = np.array(line.xy)
+        return list(zip(wrapped(x, centre, world_width).tolist(), y.tolist()))
+
     def carried(part: Any) -> Any:
-        moved = transform(lambda x, y: (wrapped(np.asarray(x), centre, world_width), y), part)
+        if hasattr(part, "geoms"):
+            return unary_union([carried(piece) for piece in part.geoms if not piece.is_empty])
+        if isinstance(part, Polygon):
+            moved = Polygon(vertices(part.exterior), [vertices(ring) for ring in part.interiors])
+        else:
+            moved = type(part)(vertices(part))
         (west, east), (old_west, old_east) = moved.bounds[::2], part.bounds[::2]
         # A part that spans the globe either crosses 180° around the centre, or really is that wide.
         suits = east - west < world_width / 2 and (old_east - old_west < world_width / 2 or west < centre < east)
-        return moved.buffer(0) if suits else part
+        return (moved if moved.is_valid else moved.buffer(0)) if suits else part
 
-    return unary_union([carried(part) for part in getattr(shape, "geoms", [shape])])
+    return carried(shape)
