@@ -1,20 +1,6 @@
 # Sourced by the other scripts: installs what is missing and points QGIS at a profile of the project's own.
-set -euo pipefail
-root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
-venv="$root/.venv"
-
-install_debian_packages() {
-    local missing=() package administrator=()
-    for package in "$@"; do
-        dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
-    done
-    [ ${#missing[@]} -gt 0 ] || return 0
-    [ "$(id -u)" -eq 0 ] || administrator=(sudo)
-    echo "Installing ${missing[*]}" >&2
-    "${administrator[@]}" apt-get update -qq >&2
-    "${administrator[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
-}
+source "$(dirname "${BASH_SOURCE[0]}")/packages.sh"
+venv="${SILLMAP_VENV:-$root/.venv}"
 
 install_development_tools() {
     install_debian_packages python3-distributed
@@ -35,7 +21,7 @@ mapfile -t packages < "$root/scripts/debian-packages.txt"
 install_debian_packages "${packages[@]}"
 
 # PyQGIS belongs to Debian's python3, which may not be the first on PATH.
-[ -x "$venv/bin/python" ] || /usr/bin/python3 -m venv --system-site-packages "$venv"
+[ -d "$venv/lib/$(basename "$(readlink -f /usr/bin/python3)")" ] || /usr/bin/python3 -m venv --clear --system-site-packages "$venv"
 
 # The checkout may have any name; a link called sillmap serves Python, mypy and QGIS alike.
 export QGIS_CUSTOM_CONFIG_PATH="$venv/qgis"
