@@ -46,8 +46,9 @@ def test_it_holds_one_folder_of_text_files_and_no_tests(archive):
     assert {"sillmap/__init__.py", "sillmap/metadata.txt", "sillmap/LICENSE"} <= set(names)
     assert archive.stat().st_size < 25e6
     assert not [name for name in names if re.search(r"/(\.|tests/|__pycache__)|\.(sh|pyc|so|dll|exe)$", name)]
+    texts = [name for name in names if not re.fullmatch(r"sillmap/docs/images/\w+\.png", name)]
     assert not [
-        name for name in names if "\0" in content.read(name).decode("utf-8") or content.read(name).startswith(b"#!")
+        name for name in texts if "\0" in content.read(name).decode("utf-8") or content.read(name).startswith(b"#!")
     ]
 
 

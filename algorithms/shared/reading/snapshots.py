@@ -39,6 +39,7 @@ class Source:
         self._crs = QgsCoordinateReferenceSystem(layer.crs())
         self._features = QgsVectorLayerFeatureSource(layer)
         self._selected = set(layer.selectedFeatureIds()) if choice and choice.selectedFeaturesOnly else None
+        self.selected_only = self._selected is not None
         self._limit = choice.featureLimit if choice else -1
         self._request = QgsFeatureRequest()
         if getattr(choice, "filterExpression", ""):  # since QGIS 3.32
