@@ -37,7 +37,7 @@ class VariogramPlot(QWidget):
         self.variogram: Variogram | None = None
         self.reach, self.top, self.unit = 1.0, 1.0, ""
         self._held: str | None = None
-        self.setMinimumSize(280, 200)
+        self.setMinimumSize(280, 120)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
         self.setMouseTracking(True)
 

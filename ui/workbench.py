@@ -16,10 +16,12 @@ from qgis.gui import QgsDockWidget, QgsFieldComboBox, QgsMapLayerComboBox
 from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtWidgets import (
+    QBoxLayout,
     QCheckBox,
     QComboBox,
     QFileDialog,
     QFormLayout,
+    QFrame,
     QHBoxLayout,
     QLabel,
     QPushButton,
@@ -80,15 +82,31 @@ class Workbench(QgsDockWidget):
         choices.addRow(translate("Transform"), self.transform)
         for widget in (self.directions, self.fit_button, self.save_button, self.krige_button):
             buttons.addWidget(widget)
-        column = QVBoxLayout(body)
+        controls = QWidget()
+        column = QVBoxLayout(controls)
+        column.setContentsMargins(0, 0, 0, 0)
         column.addLayout(choices)
-        for widget in (self.plot, self.form, self.score, self.status):
+        for widget in (self.form, self.status):
             column.addWidget(widget)
-        column.addLayout(buttons)
-        scroll = QScrollArea(widgetResizable=True)
-        scroll.setWidget(body)
-        scroll.setMinimumWidth(body.minimumSizeHint().width() + 20)
-        self.setWidget(scroll)
+        column.addStretch()
+        # Only the boxes scroll: in a short dock the plot, its score and the buttons stay in sight.
+        scroll = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+        scroll.setWidget(controls)
+        scroll.setMinimumWidth(controls.minimumSizeHint().width() + 20)
+        self._halves = QBoxLayout(QBoxLayout.Direction.TopToBottom)
+        self._halves.addWidget(scroll, 1)
+        self._halves.addWidget(self.plot, 1)
+        whole = QVBoxLayout(body)
+        whole.addLayout(self._halves, 1)
+        whole.addWidget(self.score)
+        whole.addLayout(buttons)
+        self._side_by_side = scroll.minimumWidth() + self.plot.minimumWidth() + 60
+        self.setWidget(body)
+
+    def resizeEvent(self, event: Any) -> None:
+        wide = self.width() > max(self._side_by_side, self.height())
+        self._halves.setDirection(QBoxLayout.Direction.LeftToRight if wide else QBoxLayout.Direction.TopToBottom)
+        super().resizeEvent(event)
 
     def _connect(self) -> None:
         self.layer.layerChanged.connect(self._follow_layer)

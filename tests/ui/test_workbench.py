@@ -114,3 +114,12 @@ def test_a_new_filter_fits_again(qtbot, dock):
     dock.layer.currentLayer().setSubsetString("zinc < 500")
     qtbot.waitUntil(lambda: dock.study is not None, timeout=60_000)
     assert dock.study.fit.observations.samples.values.max() < 500
+
+
+@pytest.mark.parametrize("width", [460, 1100])
+def test_a_short_dock_keeps_the_plot_the_score_and_the_buttons_in_sight(dock, qtbot, width):
+    dock.resize(width, 320)
+    qtbot.wait(50)
+    assert dock.height() == 320
+    for widget in (dock.plot, dock.score, dock.krige_button, dock.field):
+        assert widget.visibleRegion().boundingRect() == widget.rect()
