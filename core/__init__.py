@@ -30,6 +30,8 @@ _HOMES = {
     "Sampling": "engines.latent.mcmc",
     "Regression": "models.regression",
     "cross_validate": "validation.scores",
+    "predict_grid": "decisions.notebook",
+    "moran": "decisions.notebook",
     "use_cluster": "ground.cluster",
     "load_model": "models.storage",
     "save_model": "models.storage",

@@ -12,5 +12,5 @@ install_debian_packages() {
     echo "Installing ${missing[*]}" >&2
     "${administrator[@]}" apt-get update -qq >&2
     "${administrator[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -y -qq --no-install-recommends "${missing[@]}" >&2
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" > /dev/null
 }

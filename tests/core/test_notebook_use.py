@@ -43,3 +43,27 @@ def test_slips_are_refused():
     ]:
         with pytest.raises(core.SillmapError, match=cause):
             slip()
+
+
+@pytest.mark.parametrize("block", [False, True])
+def test_a_grid_is_north_up_in_the_samples_own_system(block):
+    generator = np.random.default_rng(0)
+    lon, lat = generator.uniform(5, 5.4, 60), generator.uniform(50, 50.1, 60)
+    table = {"lon": lon, "lat": lat, "ramp": lon + 3 * lat, "z": 10 * (lon + 3 * lat) + generator.normal(0, 1e-3, 60)}
+    samples = core.samples_from_table(table, "lon", "lat", "z", covariates=["ramp"], crs=4326)
+    model = core.Kriging(VARIOGRAM, core.Predictors(("ramp",)), block=block).fit(samples)
+    grid = core.predict_grid(model, 0.005, threshold=1553.5, covariates={"ramp": lambda x, y: x + 3 * y})
+    assert grid["pred"].shape == (len(grid.y), len(grid.x)) and grid.y[0] > lat.max() - 0.005 and len(grid.x) > 64
+    np.testing.assert_allclose(grid["pred"], 10 * (grid.x + 3 * grid.y[:, None]), atol=0.01)
+    assert grid["p_exceed"][0, -1] > 0.9 and grid["p_exceed"][-1, 0] < 0.1 and len(repr(grid)) < 200
+    with pytest.raises(core.SillmapError, match="'ramp'"):
+        core.predict_grid(model)
+
+
+def test_morans_i_equals_its_definition():
+    samples = core.samples_from_table(meuse(), "x", "y", "zinc")
+    distances = np.linalg.norm(samples.coordinates[:, None] - samples.coordinates, axis=2)
+    links, centred = (distances > 0) & (distances <= 400), samples.values - samples.values.mean()
+    found = core.moran(samples, distance=400, style="B")
+    assert found.statistic == pytest.approx(155 / links.sum() * (centred @ links @ centred) / (centred @ centred))
+    assert found.p_value < 1e-6 and found.permutation_p <= 0.002

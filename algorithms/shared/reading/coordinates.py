@@ -14,7 +14,7 @@ from qgis.core import (
     QgsLineString,
 )
 
-from ....core.data.samples.frame import Frame, local_plane, unit_name
+from ....core.data.samples.frame import Frame, cell_sides, local_plane, unit_name
 from ....core.ground.arrays import Array, slices
 from ....core.ground.progress import Progress
 from ....core.ground.text import translate
@@ -157,6 +157,4 @@ class Plane:
         return np.cos(np.radians(y)).clip(0) if self.crs.isGeographic() else np.cosh(y / EARTH_RADIUS) ** -2
 
     def cell_sides(self, points: Array, size: float) -> Array:
-        """The side vectors, in the plane, of the map's square cell around each point."""
-        halves = np.eye(2) * size / 2
-        return np.stack([self.project(points + half) - self.project(points - half) for half in halves], axis=1)
+        return cell_sides(self.project, points, size)

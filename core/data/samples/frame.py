@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 import numpy as np
@@ -38,6 +39,9 @@ class Frame:
         """From the samples' own CRS to the plane, by pyproj. Inside QGIS, its own transform does this."""
         return _transform(coordinates, self.crs, self.plane) if self.plane else coordinates
 
+    def unproject(self, coordinates: Array) -> Array:
+        return _transform(coordinates, self.plane, self.crs) if self.plane else coordinates
+
     def state(self) -> State:
         return asdict(self)
 
@@ -63,6 +67,11 @@ class Frame:
         if "Pseudo Mercator" in wkt:
             return cls(wkt, local_plane(_transform(coordinates, wkt, "EPSG:4326"), progress), "m")
         return cls(wkt, "", unit_name(system.axis_info[0].unit_conversion_factor))
+
+
+def cell_sides(project: Callable[[Array], Array], points: Array, size: float) -> Array:
+    """The side vectors, in the plane, of the map's square cell around each point."""
+    return np.stack([project(points + half) - project(points - half) for half in np.eye(2) * size / 2], axis=1)
 
 
 def unit_name(metres: float) -> str:
