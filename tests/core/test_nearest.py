@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 
-from sillmap.core.data.samples.nearest import nearest_rows
+from sillmap.core.data.samples.nearest import nearest_families
 
 
 def lattice(side, step, start=0.0):
@@ -32,4 +32,7 @@ TARGETS = {
 def test_the_neighbours_are_the_trees_own_even_among_ties(samples, targets, count):
     tree, places = cKDTree(SAMPLES[samples] + 5e6), TARGETS[targets] + 5e6
     expected = tree.query(places, count)[1].reshape(-1, count)
-    np.testing.assert_array_equal(np.sort(nearest_rows(tree, places, count)), np.sort(expected))
+    found = np.full(expected.shape, -1)
+    for members, listed, chosen in nearest_families(tree, places, count):
+        found[members.ravel()] = np.broadcast_to(listed[:, None], chosen.shape)[chosen].reshape(-1, count)
+    np.testing.assert_array_equal(np.sort(found), np.sort(expected))

@@ -10,11 +10,11 @@ from ...engines.covariance.observations import Observations
 from ...engines.covariance.skill import covariance_matrix
 from ...engines.covariance.variogram import Variogram
 from ...ground.arrays import Array, rows_by_value, slices
-from ...ground.lapack import product, whiten_rows, whitener
+from ...ground.lapack import gram, product, whiten_rows, whitener
 from ...ground.linear import row_products
 from ...ground.parallel import checkpoint
 from ...ground.progress import Progress
-from .support import Drift, Solution, Support, outer_products
+from .support import Drift, Solution, Support
 
 _MOST_LEFT_OUT = 0.35  # of a patch; past this, what is left no longer stands for the surroundings
 
@@ -30,9 +30,7 @@ class DenseSolver:
         self.whitener = whitener(covariance_matrix(data, variogram, self.locations))
         whitened = product(self.whitener, data.table[self.locations])
         if drift is None:
-            drift = Drift.from_gram(
-                product(whitened.T, whitened) + data.contrasts[0] / data.contrast_variance(variogram)
-            )
+            drift = Drift.from_gram(gram(whitened) + data.contrasts[0] / data.contrast_variance(variogram))
         self.drift = drift
         whitened[:, -1] -= whitened[:, :-1] @ drift.correction
         self.solved = product(self.whitener.T, whitened)  # V⁻¹ [X, y − Xβ]
@@ -44,13 +42,9 @@ class DenseSolver:
             checkpoint()
             part = support.take(rows)
             covariance = part.covariance_with(self.points, self.locations).reshape(-1, len(self.points))
-            shape = (len(part), part.outputs, -1)
-            products = product(covariance, self.solved).reshape(shape)
-            gap = part.design - products[..., :-1]
-            solution.residual[rows] = products[..., -1] + part.design @ self.drift.correction
-            explained = outer_products(whiten_rows(covariance, self.whitener).reshape(shape))
-            weighted = product(gap.reshape(len(covariance), gap.shape[2]), self.drift.covariance).reshape(gap.shape)
-            solution.explained[rows] = explained - np.einsum("tkp,tlp->tkl", weighted, gap)
+            products = product(covariance, self.solved)
+            whitened = whiten_rows(covariance, self.whitener)
+            solution.residual[rows], solution.explained[rows] = part.solution(products, whitened, self.drift)
         return solution
 
     def leave_out(self, folds: Array) -> tuple[Array, Array]:
@@ -66,9 +60,7 @@ class DenseSolver:
             checkpoint()
             own = columns[rows, rows.min() :]
             try:
-                root = whitener(
-                    product(own, own.T) - product(product(terms[rows], self.drift.covariance), terms[rows].T)
-                )
+                root = whitener(gram(own.T) - product(product(terms[rows], self.drift.covariance), terms[rows].T))
             except np.linalg.LinAlgError:
                 continue
             spread = row_products(root.T, root.T)
@@ -85,13 +77,17 @@ class DenseSolver:
             if len(members) > _MOST_LEFT_OUT * len(folds):
                 variances[members], shifts[members] = np.nan, np.nan
             elif len(members) > 1:
-                covariance = np.linalg.inv(product(columns[members], columns[members].T))
+                covariance = gram(whitener(gram(columns[members].T)))
                 variances[members], shifts[members] = np.diag(covariance), covariance @ self.solved[members]
         gap = shifts[rows, :-1]
         return shifts[rows, -1], variances[rows] + row_products(product(gap, self.drift.covariance), gap)
 
 
 def overall_drift(data: Observations, variogram: Variogram) -> Drift:
-    """The coefficients from all locations, by Vecchia's approximation where there are many."""
-    blocks = whole(len(data)) if len(data) <= 1000 else ordered_blocks(data.coordinates, 200)
+    """The coefficients from all locations, by Vecchia's approximation where there are many.
+
+    Among very many, the coarse levels tell a mean or a trend nearly all there is; covariates also learn from close ones.
+    """
+    most = 200 if data.terms.predictors.covariates or len(data) <= 12_000 else 30
+    blocks = whole(len(data)) if len(data) <= 1000 else ordered_blocks(data.coordinates, most)
     return Drift.from_gram(Likelihood(data, blocks).sums([variogram], Progress()).gram[0])

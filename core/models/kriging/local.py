@@ -7,17 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.samples.nearest import nearest_rows
+from ...data.samples.nearest import Families, nearest_families
 from ...data.samples.tiling import compact_groups
 from ...engines.covariance.observations import Observations
-from ...engines.covariance.skill import covariance_matrix
 from ...engines.covariance.variogram import Variogram
-from ...ground.arrays import Array
+from ...ground.arrays import Array, slices
 from ...ground.parallel import checkpoint
 from .dense import overall_drift
 from .support import Drift, Solution, Support
 
-_BATCH = 1_300_000  # matrix entries at a time
+_SEARCH = 2**19  # neighbours found at a time
+_BATCH = 1_000_000  # matrix entries at a time
+_FEWEST_FAMILIES = 16
 
 
 class LocalSolver:
@@ -29,68 +30,70 @@ class LocalSolver:
         return overall_drift(self.data, self.variogram)
 
     def solve(self, support: Support, leave_out: bool = False) -> Solution:
-        """`leave_out` passes over each target's nearest location."""
-        solution, tree = Solution.zeros(support), self.data.tree
-        size = self.count + support.outputs + self.data.table.shape[1]
-        for rows in compact_groups(support.centres, max(_BATCH // size**2, 1)):
-            checkpoint()
-            part = support.take(rows)
-            if leave_out:
-                nearest = tree.query(part.centres, self.count + 1)[1][:, 1:]
-            else:
-                nearest = nearest_rows(tree, part.centres, self.count)
-            products = self._products(part, np.ascontiguousarray(nearest.T))
-            solution.residual[rows], solution.explained[rows] = self._combine(part, products)
+        """With `leave_out` the targets are the locations, and each passes over itself."""
+        solution = Solution.zeros(support)
+        for rows in compact_groups(support.centres, _SEARCH // self.count):
+            for families in nearest_families(self.data.tree, support.centres[rows], self.count + leave_out):
+                members = rows[families.members]
+                if leave_out:
+                    families.chosen[families.listed[:, None] == members[:, :, None]] = False
+                for batch, shared in _batches(families._replace(members=members), support.nodes.shape[1]):
+                    checkpoint()
+                    targets = batch.members.T.ravel()
+                    part = support.take(targets)
+                    products = self._products(part, batch, shared)
+                    solution.residual[targets], solution.explained[targets] = self._combine(part, products)
         return solution
 
-    def _products(self, support: Support, nearest: Array) -> Array:
-        """[c, X, y]'V⁻¹[c, X, y] for each target; `nearest` has a column for each.
+    def _products(self, support: Support, families: Families, shared: int) -> Array:
+        """[X, y, c]'V⁻¹[X, y, c] for each target: all the families' first members, then their second, and so on.
 
-        All the targets' matrices are factorised together a column at a time, with the targets along the fast axis:
-        LAPACK spends longer starting on so small a matrix than solving it. Appended as rows, the right-hand sides
-        are solved on the way.
+        The first `shared` neighbours are every member's, so they are eliminated once for a family. Each target then
+        picks its own rows from what is left, and finishes a far smaller factorisation.
         """
-        data, count, outputs = self.data, self.count, support.outputs
-        columns = np.empty((count, count + outputs + data.table.shape[1], len(support)))
-        sides = columns[:, count:]
-        sides[:, :outputs] = support.covariance_with_own(data.coordinates.take(nearest.T, axis=0), nearest.T).T
-        sides[:, outputs:] = data.table.take(nearest, axis=0).transpose(0, 2, 1)
-        for index, covariances in enumerate(self._lower_columns(nearest)):
-            column = columns[index, index:]
-            column[: count - index] = covariances
-            column -= np.einsum("kit,kt->it", columns[:index, index:], columns[:index, index])
-            if not column[0].min() > 0:
-                raise np.linalg.LinAlgError("not positive definite")
-            column *= 1 / np.sqrt(column[0])
-        return np.einsum("kit,kjt->ijt", sides, sides).transpose(2, 0, 1)
+        (count, size, listed), width, outputs = families.chosen.shape, self.data.table.shape[1], support.outputs
+        locations = np.ascontiguousarray(families.listed.T)
+        points = self.data.coordinates.T[:, locations].copy()
+        sides = np.empty((listed, width + outputs * size, count))
+        sides[:, :width] = self.data.table[locations].transpose(0, 2, 1)
+        sides[:, width:] = support.covariance_with_own(points, locations).reshape(listed, -1, count)
+        common = _eliminated(self._lower_columns(points, locations), sides, shared)
 
-    def _lower_columns(self, nearest: Array) -> Iterator[Array]:
-        """Each column of the targets' covariance matrices, from the diagonal down."""
-        data, variogram = self.data, self.variogram
-        used = np.zeros(len(data), bool)
-        used[nearest] = True
-        union = np.flatnonzero(used)
-        if len(union) ** 2 > nearest.size * self.count:  # scattered targets share too few neighbours
-            points = data.coordinates[nearest]
-            for index in range(self.count):
-                column = variogram.covariance_across(points[index:] - points[index]) + variogram.offset(data.diameter)
-                column[0] += variogram.nugget * data.noise[nearest[index]]
-                yield column
-            return
-        place = np.empty(len(data), np.intp)
-        place[union] = np.arange(len(union))
-        shared, position = covariance_matrix(data, variogram, union), place.take(nearest)
-        for index in range(self.count):
-            yield shared.take(position[index:] + position[index] * len(union), mode="wrap")
+        own = self.count - shared
+        rows = np.empty((own + width + outputs, size, count), np.intp)
+        picked = np.flatnonzero(families.chosen[..., shared:]).reshape(count, size, own)
+        rows[:own] = (picked - np.arange(count * size).reshape(count, size, 1) * (listed - shared)).T + shared
+        rows[own : own + width] = listed + np.arange(width)[:, None, None]
+        rows[own + width :] = listed + width + np.arange(outputs * size).reshape(outputs, size, 1)
+        starts = rows[:own].reshape(own, size * count) * common[0].size
+        within = (rows * count + np.arange(count)).reshape(len(rows), -1)
+        columns = (common.take(within[index:own] + starts[index], mode="clip") for index in range(own))
+        rest = _eliminated(columns, common.take(within[own:] + starts[:, None], mode="clip"), own)
+        whitened = np.concatenate(
+            [common[:shared].reshape(shared, common[0].size).take(within[own:], axis=1), rest[:, own:]]
+        )
+        return np.einsum("kit,kjt->ijt", whitened, whitened).transpose(2, 0, 1)
+
+    def _lower_columns(self, points: Array, locations: Array) -> Iterator[Array]:
+        """Each column of the families' covariance matrices, from the diagonal down."""
+        offset, noise = self.variogram.offset(self.data.diameter), self.data.noise_variances(self.variogram, locations)
+        for index in range(len(locations)):
+            column = self.variogram.covariance_across((points[:, index:] - points[:, index, None]).transpose(1, 2, 0))
+            column[0] += noise[index]
+            yield column + offset if offset else column
 
     def _combine(self, support: Support, products: Array) -> Solution:
-        cross, design = slice(support.outputs), slice(support.outputs, -1)
-        residual, explained = products[:, cross, -1], products[:, cross, cross]
-        if support.design.shape[2]:
+        terms = support.design.shape[2]
+        design, cross = slice(terms), slice(terms + 1, None)
+        residual, explained = products[:, cross, terms], products[:, cross, cross]
+        if terms:
             gap = support.design - products[:, cross, design]
-            covariance, correction = self._local_drift(products[:, design, design], products[:, design, -1])
+            if self.data.has_intervals:  # a few non-detects cannot tell their own mean
+                covariance, correction = self.drift.covariance[None], self.drift.correction[None]
+            else:
+                covariance, correction = self._local_drift(products[:, design, design], products[:, design, terms])
             residual += np.einsum("tkp,tp->tk", gap, correction)
-            explained -= gap @ covariance @ gap.transpose(0, 2, 1)
+            explained -= np.einsum("tkq,tlq->tkl", np.einsum("tkp,tpq->tkq", gap, covariance), gap)
         return Solution(residual, explained)
 
     def _local_drift(self, information: Array, score: Array) -> tuple[Array, Array]:
@@ -115,5 +118,39 @@ class LocalSolver:
             variogram, offset, data.coordinates, data.coordinates[:, None], data.table[:, None, :-1], nowhere
         )
         residual, explained = self.solve(support, leave_out=True)
-        variances = (support.prior() - explained).ravel() + variogram.nugget * data.noise
+        variances = (support.prior() - explained).ravel() + data.noise_variances(variogram, slice(None))
         return data.table[:, -1] - residual.ravel(), variances
+
+
+def _batches(families: Families, nodes: int) -> Iterator[tuple[Families, int]]:
+    """Families that share about as many neighbours, and that number. The shared come first, and the unused are cut."""
+    _, size, listed = families.chosen.shape
+    spurned = size - families.chosen.sum(axis=1, dtype=np.int8)
+    shared, used = (spurned == 0).sum(axis=1), (spurned < size).sum(axis=1)
+    ranking, orders = np.argsort(2 * shared - used, kind="stable"), np.argsort(spurned, axis=1, kind="stable")
+    most = max(_BATCH // (listed * (listed + size * nodes)), _FEWEST_FAMILIES)
+    for part in slices(len(ranking), -(-len(ranking) // -(-len(ranking) // most))):
+        rows = ranking[part]
+        index = rows[:, None], orders[rows, : used[rows].max()]
+        chosen = families.chosen.transpose(0, 2, 1)[index].transpose(0, 2, 1)
+        yield Families(families.members[rows], families.listed[index], chosen), int(shared[rows].min())
+
+
+def _eliminated(lower_columns: Iterator[Array], sides: Array, pivots: int) -> Array:
+    """Columns × rows × matrices: the first `pivots` columns of Cholesky's factor, then those of what is left.
+
+    All the matrices advance together a column at a time, along the fast axis: LAPACK spends longer starting on so
+    small a matrix than solving it. Appended as rows, the right-hand sides are solved on the way.
+    """
+    order, width, count = sides.shape
+    columns = np.empty((order, order + width, count))
+    columns[:, order:] = sides
+    for index, covariances in enumerate(lower_columns):
+        column, done = columns[index, index:], columns[: min(index, pivots)]
+        column[: order - index] = covariances
+        column -= np.einsum("kit,kt->it", done[:, index:], done[:, index])
+        if index < pivots:
+            if not column[0].min() > 0:
+                raise np.linalg.LinAlgError("not positive definite")
+            column *= 1 / np.sqrt(column[0])
+    return columns

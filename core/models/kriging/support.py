@@ -45,9 +45,17 @@ class Support:
         covariance = self.variogram.covariance(self.nodes.reshape(-1, 2), points).reshape(len(self), -1, len(points))
         return self._finish(covariance, locations[None])
 
+    def covariance_from(self, points: Array, locations: Array) -> Array:
+        """The same as points × targets × outputs, and laid out so."""
+        covariance = self.variogram.covariance(points, self.nodes.reshape(-1, 2)).reshape(len(points), len(self), -1)
+        return self._finish(covariance.transpose(1, 2, 0), locations[None]).transpose(2, 0, 1)
+
     def covariance_with_own(self, points: Array, locations: Array) -> Array:
-        """The same for each target's own points (targets × points × 2)."""
-        return self._finish(self.variogram.covariance_across(self.nodes[:, :, None] - points[:, None]), locations)
+        """Points × outputs × targets, for sets of points (2 × points × sets) that the targets take in turn."""
+        _, count, sets = points.shape
+        nodes = np.ascontiguousarray(self.nodes.T).reshape(2, 1, -1, sets)
+        covariance = self.variogram.covariance_across(np.moveaxis(nodes - points[:, :, None], 0, -1))
+        return self._finish(covariance.reshape(count, -1, len(self)).T, locations.T).T
 
     def _finish(self, covariance: Array, locations: Array) -> Array:
         if self.weights is not None:
@@ -56,9 +64,18 @@ class Support:
             covariance += self.offset
         hits = np.flatnonzero(self.on_sample >= 0)
         if len(hits):
-            own = locations if len(locations) == 1 else locations[hits]
+            own = locations[hits % len(locations)]
             covariance[hits, 0] += self.variogram.nugget * (own == self.on_sample[hits, None])
         return covariance
+
+    def solution(self, products: Array, whitened: Array, drift: Drift) -> Solution:
+        """From a row for each output of each target: c'V⁻¹[X, y − Xβ], and its whitened covariances."""
+        design = self.design.reshape(len(products), self.design.shape[2])
+        gap = design - products[:, :-1]
+        weighted, gap = (part.reshape(self.design.shape) for part in (product(gap, drift.covariance), gap))
+        explained = _outer_products(whitened.reshape(len(self), self.outputs, -1))
+        residual = (products[:, -1] + design @ drift.correction).reshape(len(self), -1)
+        return Solution(residual, explained - np.einsum("tkp,tlp->tkl", weighted, gap))
 
     def prior(self) -> Array:
         """The covariance of each target's outputs, without the nugget."""
@@ -103,7 +120,7 @@ class Solver(Protocol):
         """
 
 
-def outer_products(rows: Array) -> Array:
+def _outer_products(rows: Array) -> Array:
     """`rows @ rows.T` for each target."""
     if rows.shape[1] == 1:
         return np.einsum("tkn,tkn->tk", rows, rows)[:, :, None]
