@@ -85,7 +85,7 @@ class CompareModelsAlgorithm(Algorithm):
             declare.layer_output(
                 "OUTPUT", translate("Scores"), translate("A row for each model."), "any", by_default=True
             ),
-            declare.report_output(),
+            *blocks.report_outputs(),
             declare.text_result("BEST_MODEL", translate("The best model's file")),
         ]
 
@@ -94,6 +94,7 @@ class CompareModelsAlgorithm(Algorithm):
         from ..core.validation.comparison import comparison_table
         from .shared.reading.contest import Contest
         from .shared.writing.features import write_table
+        from .shared.writing.reporting import write_report
 
         contest = Contest(job)
         if job.given("VALIDATION"):
@@ -108,6 +109,8 @@ class CompareModelsAlgorithm(Algorithm):
         table["share_of_area"] = list(contest.shares_of_area(job.progress.part(0.8, 0.95)))
         job.results["BEST_MODEL"] = contest.paths[table["rank"].index(1)]
         write_table(job, "OUTPUT", table)
-        job.write_text(
-            "OUTPUT_REPORT", lambda: comparison_report(contestants, table, contest.limit, design, job.progress)
+        write_report(
+            job,
+            lambda: comparison_report(contestants, table, contest.limit, design, job.progress),
+            contest.planes[0].crs,
         )

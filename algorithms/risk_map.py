@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..core.ground.text import format_share, translate
+from ..core.ground.text import translate
 from .shared.base import Algorithm
 from .shared.declaring import blocks
 from .shared.declaring import parameters as declare
@@ -47,45 +47,37 @@ class RiskMapAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> None:
-        from ..core.decisions.risk.choice import choose_model
-        from ..core.decisions.risk.reach import among_samples, reach_of
-        from ..core.reports.risk import risk_findings, risk_sections
-        from ..core.validation.verdict import judge
+        from ..core.decisions.risk.one_step import risk_map
         from .shared.reading.samples import read_samples
         from .shared.writing.prediction import Prediction
+        from .shared.writing.reporting import wants_report
 
         layer = read_samples(job)
         samples, progress = layer.samples, job.progress
         samples.require(3)
         prediction = Prediction(job, layer.plane, samples, layer.predictors.covariates)
-        places, limit = prediction.typical_places(), prediction.limit
         if job.integer("FOLDS") == 0:
             progress.inform(translate("The choice of model needs cross-validation, so it runs all the same."))
-        choice = choose_model(
+        risk = risk_map(
             samples,
-            places if job.given("MASK") or prediction.has_only_points else among_samples(samples.coordinates, places),
+            prediction.limit,
+            places=prediction.typical_places(),
+            all_places=job.given("MASK") or prediction.has_only_points,
             predictors=layer.predictors,
-            limit=limit,
             folds=job.integer("FOLDS") or None,
             level=prediction.level,
             seed=job.seed,
             progress=progress.part(0, 0.7),
         )
-        reach = reach_of(samples.coordinates, places, choice.folds.tested)
-        if reach.share > 0.03:
-            warning = translate(
-                "{share} of the map lies beyond the samples, where its accuracy could not be tested.",
-                share=format_share(reach.share),
-            )
-            advice = translate("A study area keeps the map to what matters.")
-            progress.warn(warning if job.given("MASK") else f"{warning} {advice}")
-        verdict = judge(choice.validation, limit, samples, progress.notes)
-        findings = [verdict.text, *risk_findings(choice)]
+        findings, sections = [], []
+        if wants_report(job):
+            from ..core.reports.risk import risk_findings, risk_sections
+
+            findings, sections = risk_findings(risk.choice), risk_sections(risk.choice, risk.reach, risk.limit)
+        verdict = prediction.write(risk.model, progress.part(0.7, 1), risk.validation, findings, sections)
         job.results.update(
             VERDICT=verdict.word,
-            CHOSEN_MODEL=choice.model.title(),
-            CV_BRIER=limit and choice.validation.brier(limit),
-            SHARE_BEYOND=reach.share,
+            CHOSEN_MODEL=risk.model.title(),
+            CV_BRIER=risk.limit and risk.validation.brier(risk.limit),
+            SHARE_BEYOND=risk.reach.share,
         )
-        sections = risk_sections(choice, reach, limit) if job.wants("OUTPUT_REPORT") else []
-        prediction.write(choice.model, progress.part(0.7, 1), choice.validation, findings, sections)

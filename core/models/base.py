@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from typing import ClassVar
 
 from ..data.distributions.base import Distribution
@@ -101,6 +102,14 @@ class FittedModel(ABC):
     def at_time(self, time: str) -> FittedModel:
         """The model that predicts this time for targets that name none."""
         raise InputError(translate("This model has no time: leave the time empty."))
+
+    def map_label(self) -> str:
+        """What tells this model's maps from its others, such as their time."""
+        return ""
+
+    def time_span(self) -> tuple[datetime, datetime] | None:
+        """The period that its maps stand for."""
+        return None
 
     def remark_on_places(self, places: Callable[[], Array], progress: Progress) -> None:
         """Warn if the model does not suit where it is used; `places` gives coordinates spread over the map."""

@@ -9,15 +9,8 @@ from ..ground.arrays import Array
 from ..ground.progress import Progress
 from ..ground.text import translate
 from ..models.base import FittedModel
-from .scores import Limit, Validation
-from .verdict import judge
 
 _MOST_RANGES_OUTSIDE = 5
-
-
-def caution_on_scores(model: FittedModel, validation: Validation, limit: Limit | None, progress: Progress) -> None:
-    if not progress.has_noted("verdict"):
-        judge(validation, limit, model.samples, progress.notes).announce(progress)
 
 
 def caution_on_means(model: FittedModel, means: Array, progress: Progress) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -65,7 +65,21 @@ def validate_together(
         part = progress.part(index / len(named), (index + 1) / len(named))
         validation = validate_on_folds(model, np.unique(own, return_inverse=True)[1], level, part)
         contestants.append(Contestant(name, model, validation, shared[index]))
-    return contestants, points[0][shared[0]]
+    return _with_common_bounds(contestants), points[0][shared[0]]
+
+
+def _with_common_bounds(contestants: list[Contestant]) -> list[Contestant]:
+    """A model that was fitted to half the limits is still scored on the intervals, if any rival kept them."""
+    lower = np.min([item.validation.lower[item.rows] for item in contestants], axis=0)
+    upper = np.max([item.validation.upper[item.rows] for item in contestants], axis=0)
+    if np.all(lower == upper):
+        return contestants
+    scored = []
+    for item in contestants:
+        bounds = np.column_stack([item.validation.lower, item.validation.upper])
+        bounds[item.rows] = np.column_stack([lower, upper])
+        scored.append(replace(item, validation=replace(item.validation, bounds=bounds)))
+    return scored
 
 
 def _shared_rows(models: list[FittedModel], places: list[Array], progress: Progress) -> list[Array]:
@@ -97,6 +111,8 @@ def comparison_table(
     losses = [_losses(item, limit) for item in contestants]
     judge = "crps" if all(item.predicts_values for item in contestants) else "brier"
     scores = [float(loss[judge].mean()) for loss in losses]
+    if np.isnan(scores).all():
+        raise InputError(translate("Too many samples cannot tell whether they exceed the threshold to check it."))
     best = losses[int(np.argmin(scores))]
     places = find_locations(coordinates)
     area = np.zeros(len(places), int)

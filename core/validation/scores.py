@@ -59,6 +59,17 @@ class Limit:
         outcomes = self.outcomes(lower, upper)
         return np.nan_to_num(outcomes), standing_in_weights(lower, upper, np.isnan(outcomes))
 
+    def can_be_scored(self, samples: Samples | Validation) -> bool:
+        """Whether at least half of the samples can tell, and some can stand in for the rest."""
+        return bool(np.mean(self.weighted_outcomes(samples.lower, samples.upper)[1] > 0) >= 0.5)
+
+
+def decile_limits(samples: Samples | Validation) -> list[Limit]:
+    """Thresholds spread over the data, where most samples can tell. A non-detect counts at its limit."""
+    ends = np.where(np.isfinite(samples.upper), samples.upper, samples.lower)
+    limits = [Limit(float(value)) for value in np.unique(np.quantile(ends, np.arange(1, 10) / 10))]
+    return [limit for limit in limits if limit.can_be_scored(samples)] or limits[-1:]
+
 
 @dataclass(frozen=True, eq=False)
 class Validation:
@@ -218,7 +229,7 @@ def validate_on_targets(
         model.response(values),
         np.zeros(len(values), int),
         level,
-        bounds,
+        None if bounds is None or np.all(bounds[:, 0] == bounds[:, 1]) else bounds,
         units=find_locations(targets.coordinates).index,
         indicator=model.default_threshold(),
     )

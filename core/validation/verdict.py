@@ -66,6 +66,10 @@ def judge(validation: Validation | None, limit: Limit | None, samples: Samples, 
     return Verdict(True, headline, (), tuple(evidence))
 
 
+def cannot_tell(count: int) -> str:
+    return translate("Samples that cannot tell, because the threshold lies within their bounds: {count}.", count=count)
+
+
 def _beyond_the_data(limit: Limit | None, samples: Samples) -> str:
     if limit is None:
         return ""
@@ -117,7 +121,7 @@ def _faults_of_probabilities(validation: Validation, limit: Limit) -> Iterator[s
         yield translate(
             "Too few samples ({count}) are known to lie on the rarer side of the threshold to check it.", count=rarer
         )
-    elif tally.unknown > tally.exceeding + tally.within or np.isnan(weights).any():
+    elif not limit.can_be_scored(validation):
         yield translate("Too many samples cannot tell whether they exceed the threshold to check it.")
     elif not _is_clear(
         weights * (outcomes - np.mean(weights * outcomes)) ** 2 - validation.sample_brier(limit), validation
@@ -150,9 +154,7 @@ def _evidence(validation: Validation, limit: Limit | None, samples: Samples) -> 
                 guess=share * (1 - share),
             )
         if unknown := limit.tally(samples).unknown:
-            yield translate(
-                "Samples that cannot tell, because the threshold lies within their bounds: {count}.", count=unknown
-            )
+            yield cannot_tell(unknown)
     if surprising := int(validation.surprising.sum()):
         yield translate(
             "Samples far from what the others predict: {count} (chance gives about 3 in 1,000). They were kept, and "

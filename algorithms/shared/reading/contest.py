@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....core.data.samples.cleaning import read_measurements
+from ....core.data.samples.cleaning import read_intervals
 from ....core.data.samples.sites import Targets
 from ....core.decisions.maps.quantities import Quantities
 from ....core.decisions.risk.reach import among_samples
@@ -69,7 +69,7 @@ class Contest:
             )
         wanted = [name for model in self.models for name in (*model.covariates, *model.labels)]
         features = read_features(source, [field, *present_fields(source, wanted)], progress)
-        values = read_measurements(features.table, field, progress)
+        values, bounds = read_intervals(features.table, field, progress)
         usable, everywhere = np.isfinite(values), []
         for index, model in enumerate(self.models):
             require_fields(source, self.columns[index].missing(model.covariates))
@@ -99,7 +99,9 @@ class Contest:
                         name=name,
                     )
                 )
-            validation = validate_on_targets(model, targets.take(usable), values[usable], self.level, part)
+            validation = validate_on_targets(
+                model, targets.take(usable), values[usable], self.level, part, bounds[usable]
+            )
             contestants.append(Contestant(name, model, validation, np.arange(usable.sum())))
         return contestants, everywhere[0].coordinates[usable]
 

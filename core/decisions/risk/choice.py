@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -15,8 +17,10 @@ from ...ground.errors import FitError, InputError, SillmapError
 from ...ground.parallel import map_tasks
 from ...ground.progress import Note, Progress
 from ...ground.text import translate
-from ...models.base import FittedModel
+from ...models.base import FittedModel, Model
 from ...models.blend import Blend
+from ...models.forest.model import Forest, drift_of
+from ...models.kriging import FittedKriging
 from ...validation.folds import spot_check
 from ...validation.matched_folds import MatchedFolds, matched_folds
 from ...validation.scores import Limit, Validation, validate_on_folds
@@ -24,7 +28,6 @@ from .shortlist import Entry, Traits, shortlist
 from .stacking import probability_errors, score, stacking_weights, weights_without_own_fold
 
 DEFAULT_FOLDS = 10
-MOST_LOST_TO_SIMPLICITY = 0.005  # a blend must gain more than this share of the score
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,7 @@ def choose_model(
     places: Array,
     *,
     predictors: Predictors | None = None,
+    extra: Sequence[Model] = (),
     limit: Limit | None = None,
     folds: int | None = None,
     level: float = 0.95,
@@ -61,12 +65,17 @@ def choose_model(
     progress = progress or Progress()
     samples.require(3)
     traits = Traits.of(samples)
-    entries = shortlist(traits, predictors or Predictors())
-    observe(samples, predictors or Predictors(), "none", None, progress)  # refuses hopeless data, and logs replicates
+    predictors = predictors or Predictors()
+    drift = drift_of(predictors, samples)
+    entries = shortlist(traits, drift) + [Entry(model) for model in extra]
+    observe(samples, drift, "none", None, progress)  # refuses hopeless data, and logs replicates
     matched = matched_folds(samples.coordinates, places, folds or DEFAULT_FOLDS, seed, progress)
     assigned = matched.folds if folds else spot_check(samples.coordinates, matched.folds, seed, progress)
-    shared = (samples, assigned, limit, level, progress.quiet())
-    outcomes = list(map_tasks(_try, shared, entries, progress))
+    trying = _Trying(samples, assigned, limit, level, progress.quiet())
+    split = 0.6 if traits.suits_forest(predictors) else 1.0
+    outcomes = list(map_tasks(_Trying.fit, trying, entries, progress.part(0, split)))
+    for guide in [item for item in outcomes if isinstance(item, Trial) and item.entry.guides_forest and split < 1]:
+        outcomes.append(trying.grow(Forest(predictors, seed=seed), guide, progress.part(split, 1)))
     trials = sorted((item for item in outcomes if isinstance(item, Trial)), key=lambda trial: score(trial.errors))
     failures = [item for item in outcomes if isinstance(item, SillmapError)]
     if not trials:
@@ -82,15 +91,31 @@ def choose_model(
     return Choice(model, validation, trials, traits, matched)
 
 
-def _try(shared: tuple[Samples, Array, Limit | None, float, Progress], entry: Entry) -> Trial | SillmapError:
-    samples, folds, limit, level, progress = shared
-    progress = progress.quiet()
-    try:
-        model = entry.model.fit(samples, progress)
-        validation = validate_on_folds(model, folds, level, progress.quiet())
-    except (FitError, InputError) as error:
-        return error
-    return Trial(entry, model, validation, probability_errors(validation, limit), progress.notes)
+@dataclass(frozen=True, eq=False)
+class _Trying:
+    samples: Samples
+    folds: Array
+    limit: Limit | None
+    level: float
+    progress: Progress
+
+    def fit(self, entry: Entry) -> Trial | SillmapError:
+        progress = self.progress.quiet()
+        try:
+            return self._score(entry, entry.model.fit(self.samples, progress), progress.notes, progress.quiet())
+        except (FitError, InputError) as error:
+            return error
+
+    def grow(self, forest: Forest, guide: Trial, progress: Progress) -> Trial | SillmapError:
+        try:
+            model = forest.around(cast(FittedKriging, guide.model), progress.part(0, 0.3))
+            return self._score(Entry(forest), model, guide.notes, progress.part(0.3, 1))
+        except (FitError, InputError) as error:
+            return error
+
+    def _score(self, entry: Entry, model: FittedModel, notes: list[Note], progress: Progress) -> Trial:
+        validation = validate_on_folds(model, self.folds, self.level, progress)
+        return Trial(entry, model, validation, probability_errors(validation, self.limit), notes)
 
 
 def _combine(trials: list[Trial], samples: Samples) -> tuple[FittedModel, Validation, list[Trial]]:
@@ -104,16 +129,13 @@ def _combine(trials: list[Trial], samples: Samples) -> tuple[FittedModel, Valida
         ]
     rivals = [trial for trial in trials if trial.entry.eligible] or trials
     errors = np.array([trial.errors for trial in rivals])
-    weights = stacking_weights(errors)
-    if score(np.tensordot(weights, errors, 1)) > (1 - MOST_LOST_TO_SIMPLICITY) * score(errors[0]):
-        weights = np.eye(len(rivals))[0]
-    weighted = {trial: float(weight) for trial, weight in zip(rivals, weights) if weight}
+    weighted = {trial: float(weight) for trial, weight in zip(rivals, stacking_weights(errors)) if weight}
     members = sorted(weighted, key=weighted.__getitem__, reverse=True)
-    trials = [replace(trial, weight=weighted.get(trial, 0.0)) for trial in trials]
-    if len(members) == 1:
-        return members[0].model, members[0].validation, trials
-    blend = Blend(samples, tuple(trial.model for trial in members), tuple(weighted[trial] for trial in members))
+    model = members[0].model
+    if len(members) > 1:
+        model = Blend(samples, tuple(trial.model for trial in members), tuple(weighted[trial] for trial in members))
     honest = weights_without_own_fold(errors, rivals[0].validation.folds)
     used = honest.any(axis=1)
-    held_out = Mixture([trial.validation.distribution for trial, use in zip(rivals, used) if use], honest[used])
-    return blend, replace(rivals[0].validation, distribution=held_out), trials
+    parts = [trial.validation.distribution for trial, use in zip(rivals, used) if use]
+    validation = replace(rivals[0].validation, distribution=Mixture(parts, honest[used]) if parts[1:] else parts[0])
+    return model, validation, [replace(trial, weight=weighted.get(trial, 0.0)) for trial in trials]

@@ -17,6 +17,7 @@ from ...models.kriging import Kriging
 from ...models.regression import Regression
 
 FEWEST_FOR_MORE = 50  # samples, for anisotropy and for models with a latent field
+FEWEST_FOR_LOCAL_VARIANCE = 200  # all that a forest can add where there are no covariates
 MOST_FOR_EVERY_VARIANT = 1000  # beyond this, estimating a needless anisotropy costs no accuracy
 MOST_FOR_LATENT_FIELD = 20_000
 
@@ -25,6 +26,7 @@ MOST_FOR_LATENT_FIELD = 20_000
 class Entry:
     model: Model
     eligible: bool = True  # False for a baseline that is only shown
+    guides_forest: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,9 @@ class Traits:
         """Small concentrations also lie within [0, 1], but do not fill it."""
         return self.lowest >= 0 and 0.5 < self.highest <= 1
 
+    def suits_forest(self, predictors: Predictors) -> bool:
+        return self.count >= (FEWEST_FOR_MORE if predictors.covariates else FEWEST_FOR_LOCAL_VARIANCE)
+
     def remarks(self) -> list[str]:
         if self.is_skewed:
             remarks = [translate("The values are skewed (skewness {skewness}).", skewness=round(self.skewness, 1))]
@@ -85,7 +90,7 @@ def shortlist(traits: Traits, predictors: Predictors) -> list[Entry]:
     )
     scales = ["none"] * plain_suits + ["log"] * (traits.lowest > 0 and traits.skewness > 0.3) + ["normal_score"]
     entries = [
-        Entry(Kriging(settings, predictors, scale))
+        Entry(Kriging(settings, predictors, scale), guides_forest=(scale, settings) == ("normal_score", anisotropic))
         for scale in scales
         for settings in dict.fromkeys([anisotropic] if large else [isotropic, anisotropic])
     ]

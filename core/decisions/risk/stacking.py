@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ...ground.arrays import Array
-from ...validation.scores import Limit, Validation
+from ...validation.scores import Limit, Validation, decile_limits
 
 LEAST_WEIGHT = 0.1
 MOST_MEMBERS = 3
@@ -15,14 +15,13 @@ MOST_MEMBERS = 3
 def probability_errors(validation: Validation, limit: Limit | None) -> Array:
     """Samples × limits; the mean of its squared row sums is the score that chooses.
 
-    One limit is passed by too few samples to choose on, so half of the weight goes to the samples' deciles.
+    One limit is exceeded by too few samples to choose on, so half of the weight goes to the samples' deciles.
     """
-    limits = [Limit(float(value)) for value in np.unique(np.quantile(validation.measured, np.arange(1, 10) / 10))]
+    limits = decile_limits(validation)
     weights = np.full(len(limits), 1 / len(limits))
-    if limit is not None:
+    if limit is not None and limit.can_be_scored(validation):
         limits, weights = [*limits, limit], np.append(weights, 1) / 2
-    errors = [item.probability(validation.distribution) - item.is_passed(validation.measured) for item in limits]
-    return np.column_stack(errors) * np.sqrt(weights)
+    return np.nan_to_num(np.column_stack([validation.probability_errors(item) for item in limits])) * np.sqrt(weights)
 
 
 def score(errors: Array) -> float:

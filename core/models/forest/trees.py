@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import base64
+import zlib
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...ground.arrays import Array, slices
+from ...ground.files import State
 from ...ground.parallel import checkpoint
 
 LEAF = -1
+_MOST_BYTES = 2**28  # unpacked from a file
 _BATCH = 2**18  # numbers handled at once, to stay in the cache
 
 
@@ -29,8 +33,16 @@ class Trees:
         children = np.where(splits, self.count + 2 * (np.cumsum(splits) - 1), np.arange(len(splits)))
         return children, np.maximum(self.features, 0).astype(np.intp), np.where(splits, self.cuts, 255).astype(np.uint8)
 
+    @cached_property
+    def _leaf_numbers(self) -> Array:
+        return np.cumsum(self.features == LEAF) - 1
+
+    @property
+    def leaf_count(self) -> int:
+        return int(self._leaf_numbers[-1]) + 1
+
     def leaves(self, codes: Array) -> Array:
-        """Trees × rows: the node in which each row of codes ends."""
+        """Trees × rows: the leaf in which each row of codes ends."""
         children, features, cuts = self._steps
         found = np.empty((self.count, len(codes)), np.intp)
         for rows in slices(len(codes), _BATCH // 4 // self.count):
@@ -45,8 +57,29 @@ class Trees:
                 ends[moving] = nodes
                 inner = np.flatnonzero(self.features.take(nodes) != LEAF)
                 nodes, offsets, moving = nodes.take(inner), offsets.take(inner), moving.take(inner)
-            found[:, rows] = ends.reshape(self.count, size)
+            found[:, rows] = self._leaf_numbers[ends].reshape(self.count, size)
         return found
+
+    def state(self) -> State:
+        """Every node's feature as a little-endian 16-bit integer, then every cut as a byte: zlib, in Base64."""
+        packed = zlib.compress(self.features.astype("<i2").tobytes() + self.cuts.tobytes())
+        return {"count": self.count, "nodes": base64.b64encode(packed).decode("ascii")}
+
+    @classmethod
+    def from_state(cls, state: State, feature_count: int) -> Trees:
+        try:
+            raw = zlib.decompressobj().decompress(base64.b64decode(state["nodes"]), _MOST_BYTES)
+        except zlib.error as error:
+            raise ValueError("nodes") from error
+        count, end = int(state["count"]), len(raw) // 3 * 2
+        features, cuts = np.frombuffer(raw[:end], "<i2"), np.frombuffer(raw[end:], np.uint8)
+        splits = np.flatnonzero(features != LEAF)
+        # A child that came before its parent could send a walk round for ever.
+        descends = np.all(count + 2 * np.arange(len(splits)) > splits)
+        known = np.all((features >= LEAF) & (features < feature_count))
+        if not (descends and known and 0 < len(features) == len(cuts) == count + 2 * len(splits)):
+            raise ValueError("nodes")
+        return cls(count, features, cuts)
 
 
 def grow(codes: Array, targets: Array, bags: Array, tries: int, least: int, generator: np.random.Generator) -> Trees:

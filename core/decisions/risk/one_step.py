@@ -1,0 +1,96 @@
+"""The risk map in one step: from samples and a threshold to a model, its reach and its verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.samples.predictors import Predictors
+from ...data.samples.sites import Samples, Targets
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.progress import Progress
+from ...ground.text import format_share, translate
+from ...models.base import FittedModel, Model
+from ...validation.scores import Limit, Validation
+from ...validation.verdict import Verdict, judge
+from .choice import Choice, choose_model
+from .reach import Reach, among_samples, reach_of
+
+_SIDE = 60  # of the grid that stands for the map, where no places are given
+
+
+@dataclass(frozen=True, eq=False)
+class RiskMap:
+    choice: Choice
+    limit: Limit | None
+    reach: Reach
+    verdict: Verdict
+
+    def __repr__(self) -> str:
+        return f"<Risk map by {self.model.title()}. {self.verdict.text}>"
+
+    @property
+    def model(self) -> FittedModel:
+        return self.choice.model
+
+    @property
+    def validation(self) -> Validation:
+        """What new samples would meet: each fold is predicted by the models and weights chosen without it."""
+        return self.choice.validation
+
+    def probability(self, targets: Targets) -> Array:
+        """That a measurement at each target would exceed the threshold."""
+        if self.limit is None:
+            raise InputError(translate("The probability map needs a threshold."))
+        return self.limit.probability(self.model.predict(targets))
+
+
+def risk_map(
+    samples: Samples,
+    threshold: float | Limit | None = None,
+    *,
+    places: Array | None = None,
+    all_places: bool = True,
+    predictors: Predictors | None = None,
+    extra: Sequence[Model] = (),
+    folds: int | None = None,
+    level: float = 0.95,
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> RiskMap:
+    """Try the models that suit the samples, and any `extra` ones, and keep the best or a blend.
+
+    `places`, in the samples' plane, stand for where predictions are wanted: by default, the samples' hull. The folds
+    are made to resemble them all or, without `all_places`, those within the hull. `Limit(value, below=True)` asks for
+    the risk of lying under a threshold.
+    """
+    progress = progress or Progress()
+    samples.require(3)
+    limit = threshold if threshold is None or isinstance(threshold, Limit) else Limit(float(threshold))
+    coordinates = samples.coordinates
+    if places is None:
+        axes = np.linspace(coordinates.min(axis=0), coordinates.max(axis=0), _SIDE).T
+        places = among_samples(coordinates, np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2))
+    choice = choose_model(
+        samples,
+        places if all_places else among_samples(coordinates, places),
+        predictors=predictors,
+        extra=extra,
+        limit=limit,
+        folds=folds,
+        level=level,
+        seed=seed,
+        progress=progress,
+    )
+    reach = reach_of(coordinates, places, choice.folds.tested)
+    if reach.share > 0.03:
+        warning = translate(
+            "{share} of the map lies beyond the samples, where its accuracy could not be tested.",
+            share=format_share(reach.share),
+        )
+        advice = translate("A study area keeps the map to what matters.")
+        progress.warn(warning if all_places else f"{warning} {advice}")
+    return RiskMap(choice, limit, reach, judge(choice.validation, limit, samples, progress.notes))
