@@ -10,11 +10,13 @@ from sillmap.core.data.samples.predictors import Predictors
 from sillmap.core.data.samples.sites import Samples, Targets
 from sillmap.core.ground.errors import FileFormatError, InputError
 from sillmap.core.ground.progress import Progress
+from sillmap.core.models.base import Criterion
 from sillmap.core.models.regression import Regression, penalised, structure
 from sillmap.core.models.storage import load_model, model_text, save_model
 from sillmap.core.reports.models import model_sections
 from sillmap.core.validation.scores import cross_validate
-from sillmap.tests.support.data import ROOT, gaussian_field
+from sillmap.tests.support.data import ROOT
+from sillmap.tests.support.regressions import censor, simulate, summaries
 
 A = Predictors(("a",))
 RELEASED = ROOT / "tests" / "reference" / "released"
@@ -26,22 +28,6 @@ MODELS = {
     "field": Regression(A, "gamma", group="g", spatial_field=True),
     "normal field": Regression(A, smooths=("a",), spatial_field=True),
 }
-
-
-def simulate(seed, count=120, family="gamma", zeros=False, groups=0.3, wave=0.5, field=0.0):
-    generator = np.random.default_rng(seed)
-    points, a, group = generator.random((count, 2)), generator.uniform(-1, 1, count), generator.integers(12, size=count)
-    linear = 1 + 0.5 * a + wave * np.sin(4 * points[:, 0]) + generator.normal(0, groups, 12)[group]
-    mean = np.exp(linear + (field * gaussian_field(generator, points, 0.2) if field else 0))
-    values = generator.gamma(4, mean / 4) if family == "gamma" else generator.wald(mean, 10)
-    if zeros:
-        values *= generator.random(count) < 1 / (1 + np.exp(-1 - a))
-    return Samples(points, values, {"a": a, "g": group.astype(str)})
-
-
-def summaries(fit, targets, limit=3.0):
-    found = fit.predict(targets)
-    return np.array([found.mean(), found.sd(), found.quantile(0.9), limit * found.exceedance(limit)])
 
 
 def notes(model, samples):
@@ -142,7 +128,8 @@ def test_only_like_likelihoods_share_a_basis_for_aic():
     samples = simulate(1, 60)
     alike = [MODELS[name].fit(samples).criterion().basis for name in ("lm", "field")]
     assert alike == ["ML", "ML"]
-    assert FULL.fit(samples).criterion().basis != "ML"
+    assert FULL.fit(samples).criterion() == Criterion(FULL.fit(samples).aic, "ML")
+    assert FULL.fit(censor(samples, (2,))).criterion().basis != "ML"
     assert Regression(A, "gamma").fit(simulate(1, zeros=True)).criterion().basis != "ML"
 
 
@@ -198,7 +185,7 @@ def test_quantile_residuals_are_normal_under_the_model(family):
     samples, generator = simulate(8, 1500, zeros=True, groups=0, wave=0), np.random.default_rng(1)
     values = {"binomial": samples.values > 0, "poisson": generator.poisson(np.exp(samples.columns["a"]))}
     samples = replace(samples, values=1.0 * values.get(family, samples.values))
-    assert stats.kstest(Regression(A, family).fit(samples).residuals.jittered, "norm").pvalue > 0.01
+    assert stats.kstest(Regression(A, family).fit(samples).residuals.jittered, "norm")[1] > 0.01
 
 
 def test_thousands_of_groups_give_their_variance():

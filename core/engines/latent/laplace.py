@@ -22,6 +22,15 @@ from .search import Survey, survey_posterior
 from .summary import Moments, summarise
 
 _PROBES = 64
+_SAMPLES_TO_HOLD = 150
+
+
+def may_hold(samples: int, parameters: int) -> bool:
+    """Whether a fold may keep tuning parameters that were chosen with it.
+
+    That lowers its squared error by a share of about `2 × parameters / samples`, here at most 1.3%.
+    """
+    return samples >= _SAMPLES_TO_HOLD * parameters
 
 
 def fit_laplace(model: LatentModel, progress: Progress, held: Posterior | None = None) -> Posterior:

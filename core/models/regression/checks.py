@@ -12,14 +12,18 @@ from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import format_share, translate
 from .families import Family
+from .intervals import as_described
 from .part import Part
+from .residuals import find_residuals
 
 LEAST_POSITIVE = 5
+NO_FREEDOM = 0.01
 UNCONVERGED = "regression unconverged"  # the topic of its note
 
 
 def require_suitable(samples: Samples, family: Family, shift: float) -> None:
-    values, name = samples.values + shift, samples.name
+    described, name = as_described(samples, family, shift), samples.name
+    values, exact = described.values, ~described.censored
     if family.is_discrete and shift:
         raise InputError(translate("A shift does not apply to binomial or Poisson values. Leave it empty."))
     if family.name == "binomial" and (count := int(np.sum((values != 0) & (values != 1)))):
@@ -31,7 +35,9 @@ def require_suitable(samples: Samples, family: Family, shift: float) -> None:
                 name=name,
             )
         )
-    if family.name == "poisson" and (count := int(np.sum((values < 0) | (values != np.round(values))))):
+    if family.name == "poisson" and (
+        count := int(np.sum((values < 0) | np.where(exact, values != np.round(values), values == 0)))
+    ):
         raise InputError(
             translate(
                 "The Poisson family needs counts, but {count} values of '{name}' are negative or not whole. For "
@@ -41,7 +47,9 @@ def require_suitable(samples: Samples, family: Family, shift: float) -> None:
             )
         )
     if family.is_positive:
-        _require_positive(samples, shift)
+        _require_positive(described, shift)
+    if not (exact.all() or family.is_discrete):
+        _require_detected(name, values[exact & (values > 0)] if family.is_positive else values[exact])
     if family.link == "logit" and not (values.min() >= 0 and values.max() <= 1):
         raise InputError(
             translate(
@@ -55,15 +63,15 @@ def require_suitable(samples: Samples, family: Family, shift: float) -> None:
 
 
 def _require_positive(samples: Samples, shift: float) -> None:
-    values = samples.values + shift
-    if count := int(np.sum(values <= 0 if shift else values < 0)):
+    values = samples.values
+    if count := int(np.sum((values < 0) | ((values == 0) & (samples.censored | bool(shift))))):
         raise InputError(
             translate(
                 "This family needs positive values, but {count} of '{name}' are too low. Use a shift greater than "
                 "{least}, or the normal family.",
                 count=count,
                 name=samples.name,
-                least=-float(samples.values.min()),
+                least=shift - float(values.min()),
             )
         )
     positive = values[values > 0]
@@ -79,6 +87,31 @@ def _require_positive(samples: Samples, shift: float) -> None:
         )
 
 
+def _require_detected(name: str, values: Array) -> None:
+    if len(values) < LEAST_POSITIVE or np.ptp(values) == 0:
+        raise InputError(
+            translate(
+                "'{name}' has {count} detected values, and at least {minimum}, not all alike, are needed to fit the "
+                "non-detects as intervals. Map detection (0 or 1) with the binomial family instead.",
+                name=name,
+                count=len(values),
+                minimum=LEAST_POSITIVE,
+            )
+        )
+
+
+def remark_on_intervals(samples: Samples, progress: Progress) -> None:
+    if samples.bounds is not None:
+        progress.inform(
+            translate(
+                "Values of '{name}' known only by a limit, and fitted as intervals: {count} of {total}.",
+                name=samples.name,
+                count=int(samples.censored.sum()),
+                total=len(samples),
+            )
+        )
+
+
 def unconverged_message() -> str:
     return translate(
         "The fit did not converge, so do not rely on it. Use the family's usual link, or fewer terms and smooths."
@@ -90,7 +123,7 @@ def remark_on(part: Part, progress: Progress) -> None:
     if not estimates.converged:
         progress.doubt(unconverged_message(), UNCONVERGED)
     if family.link == "log" and (largest := float(part.means(part.samples).max())) > 10 * values.max():
-        progress.warn(
+        progress.doubt(
             translate(
                 "The fit runs away: it gives a sample the mean {mean}, though no value is above {high}. Do not rely on "
                 "it. A skewed covariate does this under the log link: use its logarithm.",
@@ -98,6 +131,15 @@ def remark_on(part: Part, progress: Progress) -> None:
                 high=float(values.max()),
             )
         )
+    if estimates.is_steadied:
+        progress.warn(
+            translate(
+                "The inverse Gaussian likelihood let the fitted means run far above the values, so the mean was fitted "
+                "with the Gamma family's equations; the scatter about it is still inverse Gaussian. The Gamma family "
+                "may suit these data better."
+            )
+        )
+    _remark_on_bounds(part, progress)
     if family.can_overstep:
         progress.inform(
             translate(
@@ -116,7 +158,10 @@ def remark_on(part: Part, progress: Progress) -> None:
             )
     if family.name == "poisson":
         fitted, freedom = part.means(part.samples), estimates.residual_freedom
-        pearson = float(np.sum((values - fitted) ** 2 / fitted))
+        squares = (values - fitted) ** 2 / fitted
+        if part.intervals is not None:
+            squares = find_residuals(part.samples, part, None, 0).jittered ** 2
+        pearson = float(squares.sum())
         if pearson > 1.3 * freedom and chdtrc(freedom, pearson) < 0.001:
             progress.warn(
                 translate(
@@ -129,9 +174,23 @@ def remark_on(part: Part, progress: Progress) -> None:
         _remark_on_normal(part, progress)
 
 
+def _remark_on_bounds(part: Part, progress: Progress) -> None:
+    """A variance that ends at zero leaves its block no degrees of freedom."""
+    freedoms = part.estimates.freedoms
+    for smooth, freedom in zip(part.design.smooths, freedoms):
+        if freedom < NO_FREEDOM:
+            message = translate("The smooth {name} ended on its bound: the data show no bend in it.", name=smooth.name)
+            progress.inform(message, "bound")
+    if part.design.group and freedoms[-1] < NO_FREEDOM:
+        message = translate(
+            "The variance between the groups of '{name}' ended on its bound of 0.", name=part.design.group
+        )
+        progress.inform(message, "bound")
+
+
 def _remark_on_normal(part: Part, progress: Progress) -> None:
     values = part.samples.values
-    errors = values - part.means(part.samples)
+    errors = find_residuals(part.samples, part, None, 0).jittered * np.sqrt(part.estimates.dispersion)
     if errors.std() <= 1e-9 * values.std():
         progress.warn(translate("The terms fit the values exactly. Is a covariate the measured value in disguise?"))
     elif values.min() >= 0 and np.mean((errors / errors.std()) ** 3) > max(1, 3 * np.sqrt(6 / len(values))):

@@ -24,7 +24,7 @@ from ...ground.lapack import product, whitener
 from ...ground.linear import row_products
 from ...ground.progress import Progress
 from .design import Design
-from .families import Family
+from .dispersion import solve
 from .part import Estimates, Part
 from .penalised import Problem
 from .reml import starting_logs
@@ -35,27 +35,31 @@ MOST_TURNS = 6
 class FamilyLikelihood(Likelihood):
     """Its priors are scaled by the values' own scatter, so that their units do not matter."""
 
-    def __init__(self, family: Family, values: Array) -> None:
-        self.family, self.average = family, float(values.mean())
-        self.scatter = float(family.deviances(values, np.full(len(values), self.average)).mean())
+    def __init__(self, problem: Problem) -> None:
+        family = problem.family
+        self.problem, self.family, self.average, self.scatter = problem, family, problem.values.mean(), problem.scatter
+        self.quadrature_points = 80 if family.name == "binomial" else 24
+        if problem.intervals is not None:
+            self.quadrature_points = 160  # an interval's likelihood has an edge, as sharp as the noise is small
+        if problem.intervals is not None and not family.is_discrete:
+            flat = Problem(family, problem.values, problem.matrix[:, :1], [], intervals=problem.intervals)
+            solution = solve(flat, np.zeros(0), Progress())
+            self.average, self.scatter = float(solution.mode.mean[0]), solution.dispersion
         if family.link in ("identity", "inverse") or not family.is_discrete:
             self.field_scale = float(np.sqrt(family.noise(np.array(self.average), self.scatter)))
         if not family.is_discrete:
             self.dispersion_prior = (self.scatter / 5, 1.5)
-        self.quadrature_points = 80 if family.name == "binomial" else 24
 
     def log_density(self, values: Array, predictor: Array, dispersion: float) -> Array:
-        family = self.family
-        mean = family.mean(predictor)
-        density = family.saturated(values, dispersion) - family.deviances(values, mean) / (2 * dispersion)
-        return np.where(family.allows(predictor), density, -np.inf)
+        density = self.problem.at(dispersion).log_densities(self.family.mean(predictor))
+        return np.where(self.family.allows(predictor), density, -np.inf)
 
     def score(self, values: Array, predictor: Array, dispersion: float) -> Array:
-        return self.family.derivatives(values, self.family.mean(predictor)).score / dispersion
+        return self.problem.at(dispersion).derivatives(self.family.mean(predictor)).score / dispersion
 
     def weight(self, values: Array, predictor: Array, dispersion: float) -> Array:
         """At an outlier Fisher's weight is far below the curvature, and its step would overshoot for good."""
-        derivatives = self.family.derivatives(values, self.family.mean(predictor))
+        derivatives = self.problem.at(dispersion).derivatives(self.family.mean(predictor))
         return np.maximum(derivatives.expected, derivatives.observed) / dispersion
 
     def start(self, values: Array) -> tuple[Array, float]:
@@ -84,7 +88,7 @@ class FieldPart(Part):
 
 
 def fit_field_part(samples: Samples, design: Design, problem: Problem, progress: Progress) -> FieldPart:
-    likelihood, field = FamilyLikelihood(problem.family, problem.values), NeighbourField(samples.coordinates)
+    likelihood, field = FamilyLikelihood(problem), NeighbourField(samples.coordinates)
     matrix = _with_groups(problem.matrix, problem.groups, len(design.levels))
     first = np.exp(starting_logs(problem)) / likelihood.start(problem.values)[1]
     penalties, turns = first, MOST_TURNS if problem.blocks else 1
@@ -107,7 +111,7 @@ def refit_field_part(
 ) -> FieldPart:
     penalties = held.penalties[: len(problem.blocks)]
     model = LatentModel(
-        FamilyLikelihood(problem.family, problem.values),
+        FamilyLikelihood(problem),
         problem.values,
         _with_groups(problem.matrix, problem.groups, len(design.levels)),
         np.diag(problem.precision(penalties)),
@@ -130,18 +134,19 @@ def field_part(
 ) -> FieldPart:
     variances = np.diag(posterior.covariance)
     spent = np.clip(1 - problem.precision(penalties) * variances, 0, 1)
+    count = len(samples) if problem.intervals is None else len(samples) - len(problem.intervals.rows) / 2
     estimates = Estimates(
         posterior.coefficients,
         posterior.covariance[: problem.width, : problem.width],
         variances,
         np.array([spent[block].sum() for block in problem.blocks]),
         posterior.dispersion.mean if posterior.dispersion else 1.0,
-        max(len(samples) - float(spent.sum()), 2.0),
+        max(count - float(spent.sum()), 2.0),
         1 / float(penalties[-1]) if design.group else 0.0,
         aic,
         settled and posterior.converged,
     )
-    return FieldPart(samples, problem.family, design, penalties, problem.ridge, estimates, posterior)
+    return FieldPart(samples, problem.family, design, penalties, problem.ridge, problem.intervals, estimates, posterior)
 
 
 def _with_groups(matrix: Array, groups: Array | None, count: int) -> Array:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -21,15 +21,15 @@ from ...ground.files import State
 from ...ground.progress import Progress
 from ...ground.text import translate
 from ..base import Criterion, FittedModel, Model
-from .checks import remark_on, remark_on_reach, require_suitable
+from .checks import remark_on, remark_on_intervals, remark_on_reach, require_suitable
 from .families import USUAL_LINKS, Family, family_labels, link_labels
 from .field import FieldPart
 from .fitting import WEAK_RIDGE, fit_part, part_from_state, refit_part
 from .part import Part
-from .residuals import Residuals, find_residuals
+from .residuals import Residuals, find_residuals, fitted_columns
 from .structure import Structure
+from .zeros import PRESENCE, fit_both, shared_log_likelihood, split
 
-PRESENCE = Family("binomial", "logit")
 LEAST_FOR_TERMS = 5  # zeros, below which their chance is the same everywhere
 
 
@@ -41,6 +41,7 @@ class Regression(Model):
     "logit" or None for the family's usual one. `smooths` name numeric columns, and `smooth_coordinates` is "no",
     "additive" or "surface". `group` names a column whose labels get a random intercept. The family describes the
     values plus `shift`, but every result is on the values' own scale. The sizes are those of the splines' bases.
+    Samples with bounds enter by the censored likelihood.
     """
 
     predictors: Predictors = field(default_factory=Predictors)
@@ -65,11 +66,12 @@ class Regression(Model):
         samples.require(5)
         find_locations(samples.coordinates).require(3, progress)
         require_suitable(samples, family, self.shift)
-        amounts, presences = _split(samples, family, self.shift)
-        share = 1.0 if presences is None else 0.5
-        main, presence = fit_part(amounts, family, structure, progress.part(0, share)), None
-        remark_on(main, progress)
-        if presences is not None:
+        amounts, presences = split(samples, family, self.shift)
+        remark_on_intervals(samples, progress)
+        fit_amounts = partial(fit_part, family, structure, 0.0)
+        if presences is None:
+            main, presence = fit_amounts(amounts, None, progress), None
+        else:
             zeros = len(samples) - len(amounts)
             progress.inform(
                 translate(
@@ -79,8 +81,10 @@ class Regression(Model):
             if zeros < LEAST_FOR_TERMS:
                 progress.inform(translate("With so few zeros, their chance is taken as the same everywhere."))
                 structure = Structure(Predictors())
-            presence = fit_part(presences, PRESENCE, structure, progress.part(share, 1), WEAK_RIDGE)
-            remark_on(presence, progress)
+            fit_presences = partial(fit_part, PRESENCE, structure, WEAK_RIDGE)
+            main, presence = fit_both(amounts, presences, fit_amounts, fit_presences, progress)
+        for part in filter(None, (main, presence)):
+            remark_on(part, progress)
         return FittedRegression(samples, float(self.shift), main, presence)
 
 
@@ -129,7 +133,8 @@ class FittedRegression(FittedModel):
 
     @property
     def aic(self) -> float:
-        return sum(part.estimates.aic for part in self.parts)
+        twice = 0.0 if self.presence is None else shared_log_likelihood(self.presence)
+        return sum(part.estimates.aic for part in self.parts) + 2 * twice
 
     @cached_property
     def residuals(self) -> Residuals:
@@ -137,33 +142,33 @@ class FittedRegression(FittedModel):
 
     @cached_property
     def residual_moran(self) -> MoranTest:
-        return moran_at(self.residuals.scores, self.samples.coordinates)
+        return moran_at(self.residuals.scores, self.samples.coordinates, design=fitted_columns(self.main, self.samples))
 
     def predict(self, targets: Targets) -> Distribution:
         present = None if self.presence is None else self.presence.predict(targets).exceedance(0)
         return self.main.predict(targets, present, self.shift)
 
     def refit(self, samples: Samples, progress: Progress) -> FittedRegression:
-        amounts, presences = _split(samples, self.main.family, self.shift)
-        if len(amounts) <= len(self.main.design.terms) or np.ptp(amounts.values) == 0:
+        amounts, presences = split(samples, self.main.family, self.shift)
+        measured = amounts.values if self.main.family.is_discrete else amounts.values[~amounts.censored]
+        if len(amounts) <= len(self.main.design.terms) or len(np.unique(measured)) < 2:
             raise InputError(
                 translate(
                     "A fold of the cross-validation leaves too few different values to fit. Use more folds, or 0 to "
                     "skip it."
                 )
             )
-        presence = None
-        if self.presence is not None and presences is not None:
-            presence = refit_part(self.presence, presences, progress)
-        return FittedRegression(samples, self.shift, refit_part(self.main, amounts, progress), presence)
+        if self.presence is None or presences is None:
+            return FittedRegression(samples, self.shift, refit_part(self.main, amounts, None, progress))
+        fitters = partial(refit_part, self.main), partial(refit_part, self.presence)
+        return FittedRegression(samples, self.shift, *fit_both(amounts, presences, *fitters, progress))
 
     def criterion(self) -> Criterion | None:
         if np.isnan(self.aic):
             return None
         basis = "ML of whole numbers" if self.main.family.is_discrete else "ML"
         basis += " with a mass at zero" * (self.presence is not None)
-        # A field is integrated out and a smooth is not, which would favour the smooth of the same pattern.
-        return Criterion(self.aic, basis + " given a spatial smooth" * (self.main.footprint is not None))
+        return Criterion(self.aic, basis + " of intervals" * (self.samples.bounds is not None))
 
     def parameters(self, level: float = 0.95) -> list[Parameter]:
         rows = self.main.parameters(level) + (
@@ -200,17 +205,8 @@ class FittedRegression(FittedModel):
 def from_state(state: State, samples: Samples) -> FittedRegression:
     family, shift = Family(state["family"], state["link"]), float(state["shift"])
     require_suitable(samples, family, shift)
-    amounts, presences = _split(samples, family, shift)
+    amounts, presences = split(samples, family, shift)
     if (presences is None) != (state["presence"] is None):
         raise ValueError("presence")
     presence = None if presences is None else part_from_state(state["presence"], presences, PRESENCE)
     return FittedRegression(samples, shift, part_from_state(state["main"], amounts, family), presence)
-
-
-def _split(samples: Samples, family: Family, shift: float) -> tuple[Samples, Samples | None]:
-    """In canonical order: what the family describes, and where a positive family has zeros, which values are not."""
-    ordered = samples.take(samples.canonical_order())
-    ordered = replace(ordered, values=ordered.values + shift)
-    if not family.is_positive or ordered.values.min() > 0:
-        return ordered, None
-    return ordered.take(ordered.values > 0), replace(ordered, values=(ordered.values > 0).astype(float))

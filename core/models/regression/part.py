@@ -19,6 +19,7 @@ from ...ground.files import State
 from .design import Design
 from .families import Family
 from .footprint import OVERSHOOT, Footprint
+from .intervals import Intervals
 from .mixture import Mixture, Noise
 
 
@@ -32,6 +33,8 @@ class Estimates(NamedTuple):
     group_variance: float
     aic: float
     converged: bool
+    dispersion_row: tuple[float, float] | None = None  # with intervals: the reported estimate, and the SD of its log
+    is_steadied: bool = False  # see `steadying`
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +46,7 @@ class Part(ABC):
     design: Design
     penalties: Array
     ridge: float
+    intervals: Intervals | None
     estimates: Estimates
 
     @abstractmethod
@@ -92,6 +96,8 @@ class Part(ABC):
             "penalties": self.penalties,
             "ridge": self.ridge,
             "converged": self.estimates.converged,
+            "steadied": self.estimates.is_steadied,
+            "elsewhere": None if self.intervals is None else self.intervals.elsewhere[np.isinf(self.intervals.lower)],
         }
 
     @cached_property
@@ -152,6 +158,10 @@ class Part(ABC):
         return [row._replace(name=prefix + row.name) for row in rows + self.variance_parameters(level)]
 
     def variance_parameters(self, level: float) -> list[Parameter]:
+        if self.estimates.dispersion_row is not None:
+            estimate, spread = self.estimates.dispersion_row
+            factor = float(np.exp(self.reach(level) * spread))
+            return [Parameter("dispersion", estimate, estimate * spread, estimate / factor, estimate * factor)]
         return [] if self.family.is_discrete else [Parameter("dispersion", self.estimates.dispersion)]
 
     @property

@@ -6,7 +6,7 @@ is eliminated first, so that thousands of groups cost little more than a few.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,13 +17,17 @@ from ...ground.lapack import product, whitener
 from ...ground.linear import add_to_diagonal, row_products
 from ...ground.progress import Progress
 from .families import Derivatives, Family
+from .intervals import Intervals
 
 MOST_STEPS = 100
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Minimise `deviance + Σ penalty × |block's coefficients|²`. The groups, if any, are the last block."""
+    """Minimise `deviance + Σ penalty × |block's coefficients|²`. The groups, if any, are the last block.
+
+    The deviance of an interval is minus twice its log-likelihood, times `dispersion`; its value is only a stand-in.
+    """
 
     family: Family
     values: Array
@@ -31,6 +35,16 @@ class Problem:
     smooth_blocks: list[slice]
     groups: Array | None = None
     ridge: float = 0.0  # a fixed penalty on the terms, the intercept aside
+    intervals: Intervals | None = None
+    dispersion: float = 1.0
+
+    def at(self, dispersion: float) -> Problem:
+        return replace(self, dispersion=dispersion)
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether the other part may account for some intervals. The observed information can then vanish."""
+        return self.intervals is not None and bool(self.intervals.elsewhere.any())
 
     @property
     def width(self) -> int:
@@ -57,10 +71,43 @@ class Problem:
         return self.smooth_blocks + [slice(self.width, self.size)] * (self.groups is not None)
 
     @cached_property
+    def scatter(self) -> float:
+        """The mean deviance of the values about their average."""
+        return float(self.family.deviances(self.values, np.full(len(self.values), self.values.mean())).mean())
+
+    @property
     def least_deviance(self) -> float:
         """What counts as a perfect fit."""
-        flat = np.full(len(self.values), self.values.mean())
-        return 1e-20 * float(self.family.deviances(self.values, flat).sum()) + 1e-200
+        return 1e-20 * len(self.values) * self.scatter + 1e-200
+
+    def deviances(self, mean: Array) -> Array:
+        """The last axis of `mean` runs over the samples."""
+        deviances = self.family.deviances(self.values, mean)
+        if self.intervals is not None:
+            logs = self.intervals.log_likelihoods(self.family, mean[..., self.intervals.rows], self.dispersion)
+            deviances[..., self.intervals.rows] = -2 * self.dispersion * logs
+        return deviances
+
+    def log_densities(self, mean: Array) -> Array:
+        return self._saturated(self.dispersion) - self.deviances(mean) / (2 * self.dispersion)
+
+    def saturated(self, dispersion: float) -> float:
+        """The log-likelihood at a deviance of 0."""
+        return float(self._saturated(dispersion).sum())
+
+    def _saturated(self, dispersion: float) -> Array:
+        densities = self.family.saturated(self.values, dispersion)
+        if self.intervals is not None:
+            densities[self.intervals.rows] = 0
+        return densities
+
+    def derivatives(self, mean: Array) -> Derivatives:
+        derivatives = self.family.derivatives(self.values, mean)
+        if self.intervals is not None:
+            rows = self.intervals.rows
+            for whole, part in zip(derivatives, self.intervals.derivatives(self.family, mean[rows], self.dispersion)):
+                whole[rows] = part
+        return derivatives
 
     def precision(self, penalties: Array) -> Array:
         diagonal = np.zeros(self.size)
@@ -83,7 +130,7 @@ class Problem:
         if self.family.can_overstep and not self.family.allows(linear).all():
             return np.inf, linear
         mean = self.family.mean(linear)
-        deviance = max(float(self.family.deviances(self.values, mean).sum()), 0.0) + self.least_deviance
+        deviance = max(float(self.deviances(mean).sum()), 0.0) + self.least_deviance
         return deviance + float(precision @ coefficients**2), mean
 
 
@@ -144,7 +191,7 @@ class Mode:
     mean: Array
     penalised_deviance: float
     derivatives: Derivatives
-    curvature: Curvature  # observed, or expected where that is not definite
+    curvature: Curvature  # observed, or expected where that is not definite or the problem is mixed
     is_observed: bool
     converged: bool
 
@@ -160,7 +207,7 @@ def find_mode(problem: Problem, penalties: Array, progress: Progress, start: Arr
         value, mean = problem.objective(coefficients, precision)
     for count in range(MOST_STEPS):
         progress.check()
-        derivatives = family.derivatives(problem.values, mean)
+        derivatives = problem.derivatives(mean)
         curvature, is_observed = _curvature(problem, derivatives, precision, observed=not cold or count > 1)
         gradient = problem.gather(derivatives.score) - precision * coefficients
         step = curvature.solve(gradient)
@@ -175,6 +222,8 @@ def find_mode(problem: Problem, penalties: Array, progress: Progress, start: Arr
             break
         if gain <= 1e-15 * value + problem.least_deviance and (count > 1 or not cold):
             break
+    if problem.is_mixed:
+        curvature, is_observed = _curvature(problem, derivatives, precision, observed=False)
     converged = gain <= 1e-8 * value + 1e4 * problem.least_deviance
     return Mode(coefficients, mean, value, derivatives, curvature, is_observed, converged)
 

@@ -19,7 +19,8 @@ from ...ground.arrays import Array
 from ...ground.lapack import product
 from ...ground.linear import row_products
 from ...ground.progress import Progress
-from .penalised import Mode, Problem, find_mode
+from .dispersion import Solution, solve
+from .penalised import Problem
 
 MOST_STEPS = 60
 _REACH = 18.0  # of a log penalty from its start: past it, a block is as good as free or absent
@@ -29,17 +30,18 @@ _LONGEST_STEP = 4.0
 @dataclass(frozen=True, eq=False)
 class _Trial:
     logs: Array
-    mode: Mode
-    dispersion: float
+    solution: Solution
     value: float
 
 
-def choose_penalties(problem: Problem, progress: Progress) -> tuple[Array, Mode, bool]:
-    """The penalties, the mode under them, and whether the search settled."""
+def choose_penalties(problem: Problem, progress: Progress) -> tuple[Array, Solution, bool]:
+    """The penalties, the solution under them, and whether the search settled."""
     if not problem.blocks:
-        return np.zeros(0), find_mode(problem, np.zeros(0), progress), True
+        return np.zeros(0), solve(problem, np.zeros(0), progress), True
     start = starting_logs(problem)
-    best, settled = _try(problem, start, None, progress), False
+    if problem.is_mixed:
+        return _by_fixed_point(problem, start, progress)
+    best, settled = _try(problem, start, progress), False
     moved = before = np.zeros(len(start))
     for count in range(MOST_STEPS):
         progress.advance(1 - 0.8**count)
@@ -58,9 +60,9 @@ def choose_penalties(problem: Problem, progress: Progress) -> tuple[Array, Mode,
         )
         for halving in range(10):
             logs = np.clip(best.logs + step / 2**halving, start - _REACH, start + _REACH)
-            guess = best.mode.coefficients + np.clip(logs - best.logs, -1, 1) @ drift
+            guess = best.solution.mode.coefficients + np.clip(logs - best.logs, -1, 1) @ drift
             try:
-                trial = _try(problem, logs, guess, progress)
+                trial = _try(problem, logs, progress, guess, best.solution.dispersion)
             except np.linalg.LinAlgError:
                 continue
             if trial.value < best.value:
@@ -69,7 +71,25 @@ def choose_penalties(problem: Problem, progress: Progress) -> tuple[Array, Mode,
         else:
             settled = bool(np.abs(gradient[free]).max() < 0.05)
             break
-    return np.exp(best.logs), best.mode, settled
+    return np.exp(best.logs), best.solution, settled
+
+
+def _by_fixed_point(problem: Problem, start: Array, progress: Progress) -> tuple[Array, Solution, bool]:
+    """Fellner and Schall's updates, for a likelihood that is not concave: Laplace's criterion has poles there."""
+    logs, spent = start + 2, np.full(len(start), np.inf)
+    solution = solve(problem, np.exp(logs), progress)
+    for count in range(MOST_STEPS):
+        progress.advance(1 - 0.9**count)
+        mode, before = solution.mode, spent
+        each = 1 - problem.precision(np.exp(logs)) * mode.curvature.diagonal()
+        spent, sizes = (
+            np.array([one[block].sum() for block in problem.blocks]) for one in (each, mode.coefficients**2)
+        )
+        if np.abs(spent - before).max() < 2e-3:
+            break
+        logs = np.clip(np.log(np.maximum(spent, 1e-12) * solution.dispersion / sizes), start - _REACH, start + _REACH)
+        solution = solve(problem, np.exp(logs), progress, mode.coefficients, solution.dispersion)
+    return np.exp(logs), solution, bool(np.abs(spent - before).max() < 0.05)
 
 
 def starting_logs(problem: Problem) -> Array:
@@ -92,24 +112,26 @@ def _through_secant(hessian: Array, moved: Array, change: Array) -> Array:
     return hessian + np.outer(change, change) / (change @ moved) - np.outer(expected, expected) / (expected @ moved)
 
 
-def _try(problem: Problem, logs: Array, start: Array | None, progress: Progress) -> _Trial:
-    mode = find_mode(problem, np.exp(logs), progress, start)
-    family, deviance = problem.family, mode.penalised_deviance
-    dispersion = family.restricted_dispersion(deviance, len(problem.values), problem.fixed)
+def _try(
+    problem: Problem, logs: Array, progress: Progress, start: Array | None = None, guess: float | None = None
+) -> _Trial:
+    solution = solve(problem, np.exp(logs), progress, start, guess)
+    mode, dispersion = solution[:2]
     ranks = np.array([block.stop - block.start for block in problem.blocks])
     volume = mode.curvature.log_determinant - ranks @ logs - problem.fixed * np.log(2 * np.pi * dispersion)
-    value = deviance / (2 * dispersion) - family.saturated(problem.values, dispersion).sum() + volume / 2
-    return _Trial(logs, mode, dispersion, float(value))
+    value = mode.penalised_deviance / (2 * dispersion) - problem.saturated(dispersion) + volume / 2
+    return _Trial(logs, solution, float(value))
 
 
 def _derivatives(problem: Problem, trial: _Trial) -> tuple[Array, Array, Array]:
     """By the log penalties: the criterion's gradient and Hessian, and the coefficients' slopes."""
-    mode, blocks, penalties = trial.mode, problem.blocks, np.exp(trial.logs)
+    solution = trial.solution
+    mode, blocks, penalties = solution.mode, problem.blocks, np.exp(trial.logs)
     pulls = np.zeros((len(blocks), problem.size))
     for pull, block, penalty in zip(pulls, blocks, penalties):
         pull[block] = penalty * mode.coefficients[block]
     drift = -np.array([mode.curvature.solve(pull) for pull in pulls])
-    roughness = pulls @ mode.coefficients / (2 * trial.dispersion)
+    roughness = pulls @ mode.coefficients / (2 * solution.dispersion)
 
     wide, rest = mode.curvature.factors()
     lengths = row_products(wide.T, wide.T)
@@ -118,15 +140,18 @@ def _derivatives(problem: Problem, trial: _Trial) -> tuple[Array, Array, Array]:
     grouped = penalties**2 * [rest[block] @ (rest[block] + 2 * lengths[block]) for block in blocks]
 
     gradient = roughness + (traces - [block.stop - block.start for block in blocks]) / 2
-    if not problem.family.is_linear:
+    if not problem.family.is_linear or problem.intervals is not None:
         leverages = mode.curvature.variances(problem.matrix, problem.groups)
         change = (
             mode.derivatives.change if mode.is_observed else problem.family.derivatives(mode.mean, mode.mean).change
         )
         gradient += drift @ problem.gather(leverages * change) / 2
     hessian = (
-        np.diag(roughness + (traces - grouped) / 2) + pulls @ drift.T / trial.dispersion - product(shares, shares.T) / 2
+        np.diag(roughness + (traces - grouped) / 2)
+        + pulls @ drift.T / solution.dispersion
+        - product(shares, shares.T) / 2
     )
     if not problem.family.is_discrete:
-        hessian -= np.outer(roughness, roughness) * 2 * trial.dispersion / mode.penalised_deviance
+        coupling = roughness - pulls @ solution.drift / solution.dispersion
+        hessian -= np.outer(coupling, coupling) / solution.information
     return gradient, hessian, drift

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import stdtr
 
 from ...ground.progress import Progress
-from ...ground.text import translate
-from ...models.regression.checks import UNCONVERGED, unconverged_message
+from ...ground.text import format_p_value, translate
+from ...models.regression.checks import NO_FREEDOM, UNCONVERGED, unconverged_message
 from ...models.regression.effects import smooth_effect
 from ...models.regression.smooths import Surface
 from ..figures import BLUE, GREY, ORANGE, draw_normal_quantiles, draw_scatter, literal, marker_rows, new_figure, picture
@@ -33,7 +33,7 @@ def sections(model: FittedRegression, progress: Progress) -> list[Section]:
         blocks: list[Block] = [_coefficient_table(part)]
         if part.design.smooths:
             blocks.append(_smooths_picture(part))
-        if part.design.group and part.estimates.freedoms[-1] < 0.01:
+        if part.design.group and part.estimates.freedoms[-1] < NO_FREEDOM:
             blocks.append(
                 translate("The groups of '{name}' differ no more than chance would make them.", name=part.design.group)
             )
@@ -47,10 +47,13 @@ def _fit_blocks(model: FittedRegression, progress: Progress) -> list[Block]:
     moran, values = model.residual_moran, model.samples.values
     rows = [
         (translate("AIC"), model.aic),
-        (translate("Share of the variance explained"), 1 - np.mean(model.residuals.errors**2) / values.var()),
         (translate("Moran's I of the residuals"), moran.statistic),
-        (translate("Its p-value, against clustering"), moran.p_value("greater")),
+        (translate("Its expectation with no clustering"), moran.expectation),
+        (translate("Its p-value, against clustering"), format_p_value(moran.p_value("greater"))),
     ]
+    if model.samples.bounds is None:
+        explained = 1 - np.mean(model.residuals.errors**2) / values.var()
+        rows.insert(1, (translate("Share of the variance explained"), explained))
     caption = translate(
         "These describe the samples that were fitted; cross-validation is the fairer test. A lower AIC is better, "
         "between models of the same samples, but it favours a smooth surface over a spatial field."
@@ -67,7 +70,12 @@ def _fit_blocks(model: FittedRegression, progress: Progress) -> list[Block]:
 
 def _coefficient_table(part: Part) -> Table:
     rows = [
-        [name, estimate, sd, float(2 * stdtr(part.interval_freedom, -abs(estimate) / sd)) if sd > 0 else None]
+        [
+            name,
+            estimate,
+            sd,
+            format_p_value(float(2 * stdtr(part.interval_freedom, -abs(estimate) / sd))) if sd > 0 else None,
+        ]
         for name, estimate, sd, _, _ in part.parameters(0.95)[: len(part.design.terms)]
     ]
     readings = {
@@ -149,4 +157,6 @@ def _residuals_picture(model: FittedRegression) -> Picture:
         "If the model suits the data, its quantile residuals form an even band, follow the line, and show no patches "
         "on the map."
     )
+    if model.samples.bounds is not None:
+        caption += " " + translate("A non-detect is drawn at random within its interval, and mapped at its middle.")
     return picture(figure, caption)
