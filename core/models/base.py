@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import ClassVar
 
+import numpy as np
+
 from ..data.distributions.base import Distribution
 from ..data.samples.locations import find_locations
 from ..data.samples.sites import Samples, Targets
@@ -106,6 +108,10 @@ class FittedModel(ABC):
     def map_label(self) -> str:
         """What tells this model's maps from its others, such as their time."""
         return ""
+
+    def mapped_rows(self) -> Array:
+        """The samples that a map is about: all, unless it is of one time."""
+        return np.arange(len(self.samples))
 
     def time_span(self) -> tuple[datetime, datetime] | None:
         """The period that its maps stand for."""

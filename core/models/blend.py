@@ -18,6 +18,7 @@ from ..ground.progress import Progress
 from ..ground.text import format_share, translate
 from .base import FittedModel
 from .holding_out import held_out_distribution
+from .stacking import blend_without_own_fold, probability_errors
 from .storage import model_from_state, model_state
 
 
@@ -36,15 +37,14 @@ class Blend(FittedModel):
             raise ValueError("weights")
 
     def predict(self, targets: Targets) -> Distribution:
-        return self._mix([member.predict(targets) for member in self.members])
+        return Mixture([member.predict(targets) for member in self.members], np.array(self.weights)[:, None])
 
     def hold_out(self, folds: Array, progress: Progress) -> Distribution:
         shares = np.linspace(0, 1, len(self.members) + 1)
         parts = map(progress.part, shares, shares[1:])
-        return self._mix([held_out_distribution(member, folds, part) for member, part in zip(self.members, parts)])
-
-    def _mix(self, distributions: list[Distribution]) -> Mixture:
-        return Mixture(distributions, np.array(self.weights)[:, None])
+        held_out = [held_out_distribution(member, folds, part) for member, part in zip(self.members, parts)]
+        errors = np.array([probability_errors(item, self.samples) for item in held_out])
+        return blend_without_own_fold(held_out, errors, folds)
 
     def remark_on_places(self, places: Callable[[], Array], progress: Progress) -> None:
         for member in self.members:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..decisions.risk.choice import Choice
 from ..decisions.risk.reach import Reach
-from ..decisions.risk.stacking import score
 from ..ground.text import format_share, translate
+from ..models.stacking import score
 from ..validation.scores import Limit
 from .figures import BLUE, GREY, ORANGE, literal, marker_rows, new_figure, picture
 from .page import Section, Table

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.limits import Limit, decile_limits
 from ..data.samples.sites import Samples, Targets
 from ..ground.arrays import Array, slices
 from ..ground.parallel import map_tasks
 from ..ground.progress import Progress
 from ..models.base import FittedModel
 from ..models.holding_out import random_folds
-from .scores import Limit, decile_limits
 
 _FOLDS = 5
 _MOST_PREDICTIONS = 120_000

@@ -4,71 +4,25 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..data.distributions.base import Distribution
 from ..data.distributions.stacked import Stacked
+from ..data.limits import Limit as Limit
 from ..data.samples.locations import find_locations
-from ..data.samples.sites import Samples, Targets
+from ..data.samples.sites import Targets
 from ..data.samples.tiling import compact_groups
 from ..ground.arrays import Array
 from ..ground.parallel import map_tasks
 from ..ground.progress import Progress
 from ..models.base import FittedModel
 from ..models.holding_out import NEVER, held_out_distribution, random_folds
-from .censored import expected_losses, standing_in_weights
+from .expected import expected_losses
 from .folds import MOST_SCORED, spot_check
 
 SURPRISING = 3.0  # normal scores from the held-out distribution's middle
-
-
-class Tally(NamedTuple):
-    exceeding: int  # on the side of the risk: below the threshold, for a `Limit` with `below`
-    within: int
-    unknown: int  # intervals that straddle the threshold
-
-
-@dataclass(frozen=True)
-class Limit:
-    """A threshold, and whether the risk is of lying above it or below it."""
-
-    value: float
-    below: bool = False
-
-    def probability(self, distribution: Distribution) -> Array:
-        return distribution.below(self.value) if self.below else distribution.exceedance(self.value)
-
-    def is_passed(self, values: Array) -> Array:
-        return values < self.value if self.below else values > self.value
-
-    def outcomes(self, lower: Array, upper: Array) -> Array:
-        """1 where a measurement with these bounds exceeds, 0 where it does not, and NaN where it cannot tell."""
-        straddles = (lower < self.value) & (self.value < upper)
-        exceeds = lower < self.value if self.below else upper > self.value
-        return np.where(straddles, np.nan, exceeds)
-
-    def tally(self, samples: Samples | Validation) -> Tally:
-        outcomes = self.outcomes(samples.lower, samples.upper)
-        return Tally(int(np.sum(outcomes == 1)), int(np.sum(outcomes == 0)), int(np.isnan(outcomes).sum()))
-
-    def weighted_outcomes(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """Outcomes, and the weights that make their averages unbiased. Those that cannot tell are 0 in both."""
-        outcomes = self.outcomes(lower, upper)
-        return np.nan_to_num(outcomes), standing_in_weights(lower, upper, np.isnan(outcomes))
-
-    def can_be_scored(self, samples: Samples | Validation) -> bool:
-        """Whether at least half of the samples can tell, and some can stand in for the rest."""
-        return bool(np.mean(self.weighted_outcomes(samples.lower, samples.upper)[1] > 0) >= 0.5)
-
-
-def decile_limits(samples: Samples | Validation) -> list[Limit]:
-    """Thresholds spread over the data, where most samples can tell. A non-detect counts at its limit."""
-    ends = np.where(np.isfinite(samples.upper), samples.upper, samples.lower)
-    limits = [Limit(float(value)) for value in np.unique(np.quantile(ends, np.arange(1, 10) / 10))]
-    return [limit for limit in limits if limit.can_be_scored(samples)] or limits[-1:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,13 +146,8 @@ class Validation:
         """Whether the samples' mean would have predicted clearly better."""
         return bool(not self.rmse <= 1.25 * self.spread)
 
-    def probability_errors(self, limit: Limit) -> Array:
-        """Forecast less outcome, weighted so that the mean of the squares is the Brier score."""
-        outcomes, weights = limit.weighted_outcomes(self.lower, self.upper)
-        return (limit.probability(self.distribution) - outcomes) * np.sqrt(weights)
-
     def sample_brier(self, limit: Limit) -> Array:
-        return self.probability_errors(limit) ** 2
+        return limit.errors(self.distribution, self) ** 2
 
     def brier(self, limit: Limit) -> float:
         """NaN where no sample is known to lie within an interval that straddles the threshold."""

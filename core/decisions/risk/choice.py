@@ -8,7 +8,6 @@ from typing import cast
 
 import numpy as np
 
-from ...data.distributions.mixture import Mixture
 from ...data.samples.predictors import Predictors
 from ...data.samples.sites import Samples
 from ...engines.covariance.fitting import observe
@@ -21,11 +20,11 @@ from ...models.base import FittedModel, Model
 from ...models.blend import Blend
 from ...models.forest.model import Forest, drift_of
 from ...models.kriging import FittedKriging
+from ...models.stacking import blend_without_own_fold, probability_errors, score, stacking_weights
 from ...validation.folds import spot_check
 from ...validation.matched_folds import MatchedFolds, matched_folds
 from ...validation.scores import Limit, Validation, validate_on_folds
 from .shortlist import Entry, Traits, shortlist
-from .stacking import probability_errors, score, stacking_weights, weights_without_own_fold
 
 DEFAULT_FOLDS = 10
 
@@ -115,7 +114,9 @@ class _Trying:
 
     def _score(self, entry: Entry, model: FittedModel, notes: list[Note], progress: Progress) -> Trial:
         validation = validate_on_folds(model, self.folds, self.level, progress)
-        return Trial(entry, model, validation, probability_errors(validation, self.limit), notes)
+        return Trial(
+            entry, model, validation, probability_errors(validation.distribution, validation, self.limit), notes
+        )
 
 
 def _combine(trials: list[Trial], samples: Samples) -> tuple[FittedModel, Validation, list[Trial]]:
@@ -134,8 +135,7 @@ def _combine(trials: list[Trial], samples: Samples) -> tuple[FittedModel, Valida
     model = members[0].model
     if len(members) > 1:
         model = Blend(samples, tuple(trial.model for trial in members), tuple(weighted[trial] for trial in members))
-    honest = weights_without_own_fold(errors, rivals[0].validation.folds)
-    used = honest.any(axis=1)
-    parts = [trial.validation.distribution for trial, use in zip(rivals, used) if use]
-    validation = replace(rivals[0].validation, distribution=Mixture(parts, honest[used]) if parts[1:] else parts[0])
+    first = rivals[0].validation
+    held_out = blend_without_own_fold([trial.validation.distribution for trial in rivals], errors, first.folds)
+    validation = replace(first, distribution=held_out)
     return model, validation, [replace(trial, weight=weighted.get(trial, 0.0)) for trial in trials]

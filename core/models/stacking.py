@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.optimize import nnls
 
-from ...ground.arrays import Array
-from ...validation.scores import Limit, Validation, decile_limits
+from ..data.distributions.base import Distribution
+from ..data.distributions.mixture import Mixture
+from ..data.limits import Bounded, Limit, decile_limits
+from ..ground.arrays import Array
 
 LEAST_WEIGHT = 0.1
 MOST_MEMBERS = 3
 
 
-def probability_errors(validation: Validation, limit: Limit | None) -> Array:
+def probability_errors(held_out: Distribution, samples: Bounded, limit: Limit | None = None) -> Array:
     """Samples × limits; the mean of its squared row sums is the score that chooses.
 
     One limit is exceeded by too few samples to choose on, so half of the weight goes to the samples' deciles.
     """
-    limits = decile_limits(validation)
+    limits = decile_limits(samples)
     weights = np.full(len(limits), 1 / len(limits))
-    if limit is not None and limit.can_be_scored(validation):
+    if limit is not None and limit.can_be_scored(samples):
         limits, weights = [*limits, limit], np.append(weights, 1) / 2
-    return np.nan_to_num(np.column_stack([validation.probability_errors(item) for item in limits])) * np.sqrt(weights)
+    return np.nan_to_num(np.column_stack([item.errors(held_out, samples) for item in limits])) * np.sqrt(weights)
 
 
 def score(errors: Array) -> float:
@@ -46,11 +50,12 @@ def stacking_weights(errors: Array) -> Array:
         allowed[lightest] = False
 
 
-def weights_without_own_fold(errors: Array, folds: Array) -> Array:
-    """Models × samples: weights that never saw the sample, so that a blend's scores do not flatter it."""
+def blend_without_own_fold(held_out: Sequence[Distribution], errors: Array, folds: Array) -> Distribution:
+    """Each sample's mixture, by weights that never saw its fold, so that choosing does not flatter the scores."""
     distinct, groups = np.unique(folds, return_inverse=True)
     groups = groups % 10 if len(distinct) > 1 else np.arange(len(folds)) * 10 // len(folds)
     weights = np.zeros(errors.shape[:2])
     for group in np.unique(groups):
         weights[:, groups == group] = stacking_weights(errors[:, groups != group])[:, None]
-    return weights
+    used = np.flatnonzero(weights.any(axis=1))
+    return Mixture([held_out[index] for index in used], weights[used]) if len(used) > 1 else held_out[used[0]]

@@ -7,32 +7,8 @@ import numpy as np
 from ..data.distributions.base import Distribution
 from ..ground.arrays import Array
 
-_CELLS = 8
+_CELLS = 32
 _TAIL = 1e-3
-
-
-def standing_in_weights(lower: Array, upper: Array, unknown: Array) -> Array:
-    """Weights, averaging 1, with which the other samples stand in for the `unknown` ones. NaN where none can.
-
-    Dropping a `<25` at a threshold of 10 would keep the 30 that the same method detected, and so inflate the
-    exceedances. Instead its weight goes to the samples known to lie under 25, as in the Kaplan-Meier estimate. That
-    assumes that the limit in force does not depend on the value.
-    """
-    if unknown.all():
-        return np.full(len(unknown), np.nan)
-    above_range = unknown & np.isposinf(upper)
-    weights = _inherited(upper, unknown & ~above_range) * _inherited(-lower, above_range) * ~unknown
-    return weights / weights.mean()
-
-
-def _inherited(tops: Array, unknown: Array) -> Array:
-    """From the highest limit down, each unknown sample shares its weight among all that lie under its limit."""
-    limits, counts = np.unique(tops[unknown], return_counts=True)
-    heirs = np.searchsorted(np.sort(tops), limits)
-    if not heirs.all():
-        return np.full(len(tops), np.nan)
-    factors = np.append(np.cumprod((1 + counts / heirs)[::-1])[::-1], 1)
-    return factors[np.searchsorted(limits, tops, "right")]
 
 
 def expected_losses(distribution: Distribution, lower: Array, upper: Array) -> tuple[Array, Array, Array]:
