@@ -20,7 +20,7 @@ from ...ground.text import translate
 DEFAULT_LAGS = 15
 MOST_LAGS = 1000
 MOST_SAMPLES = 50_000  # all pairs up to here
-_GROUP, _STRIP = 64, 1024  # a block of distances that stays in the processor's cache
+_GROUP, _STRIP = 64, 512  # a block of distances that stays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,45 +106,60 @@ class _PairCounter:
         ends = np.cumsum([len(group) for group in groups])
         self.groups = [slice(end - len(group), end) for group, end in zip(groups, ends)]
         self.coordinates = coordinates[order]
-        self.powers = values[order, None] ** np.arange(3)
+        self.powers = np.column_stack([np.ones(len(order)), values[order], values[order] ** 2])
+        self.x, self.y = np.ascontiguousarray(self.coordinates.T)
         self.cutoff, self.lags, self.directions = cutoff, lags, directions
-        self.ones = np.ones(_GROUP * _STRIP)
+        self.classes = directions * (lags + 2)
 
     def count(self, batch: slice) -> Array:
         """For each class: pairs, and the sums of distances, squared differences and products."""
-        sums = np.zeros((self.directions * (self.lags + 2), 4))
+        sums = np.zeros((self.classes, 4))
         for group in self.groups[batch]:
-            own, later = self.coordinates[group], self.coordinates[group.stop :]
-            gap = np.maximum(np.maximum(own.min(axis=0) - later, later - own.max(axis=0)), 0)
-            near = group.stop + np.flatnonzero(np.einsum("ij,ij->i", gap, gap) <= self.cutoff**2 * (1 + 1e-9))
-            sums += self._block(group, np.arange(group.start, group.stop), within=True)
-            for strip in slices(len(near), _STRIP):
-                sums += self._block(group, near[strip], within=False)
+            count, first, second, distance = self._by_member(group).T
+            _, value, square = self.powers[group].T
+            products = first @ value
+            squares = count @ square + second.sum(axis=1) - 2 * products
+            sums += np.column_stack([count.sum(axis=1), distance.sum(axis=1), squares, products])
         return sums
 
-    def _block(self, group: slice, others: Array, within: bool) -> Array:
-        own, other = self.coordinates[group], self.coordinates[others]
-        size, classes = len(own), self.directions * (self.lags + 2)
-        distances = cdist(other, own)
-        steps = distances / (self.cutoff / self.lags)
-        index = np.ceil(np.minimum(steps, self.lags + 1, out=steps), out=steps).astype(np.int32)
-        if within:
-            index[np.triu_indices(size)] = self.lags + 1
-        if self.directions > 1:
-            bearing = np.arctan2(other[:, :1] - own[:, 0], other[:, 1:] - own[:, 1])
-            sector = np.floor(bearing * (self.directions / np.pi) + 0.5).astype(np.int32) % self.directions
-            index += sector * (self.lags + 2)
-        index += np.arange(size, dtype=np.int32) * classes
-        starts = np.arange(len(other) + 1, dtype=np.int32) * size
-        membership = csc_matrix((self.ones[: index.size], index.ravel(), starts), shape=(size * classes, len(other)))
-        count, first, second = (membership @ self.powers[others]).reshape(size, classes, 3).T
-        membership.data = distances.ravel()
-        distance = (membership @ self.ones[: len(other)]).reshape(size, classes).sum(axis=0)
-        _, value, square = self.powers[group].T
-        products = first @ value
-        return np.column_stack(
-            [count.sum(axis=1), distance, count @ square + second.sum(axis=1) - 2 * products, products]
-        )
+    def _partners(self, group: slice) -> Array:
+        """The group's own rows, then the later ones that may lie within the cutoff of it."""
+        squares = 0
+        for axis in (self.x, self.y):
+            later = axis[group.start :]
+            squares = squares + (later - np.minimum(np.maximum(later, axis[group].min()), axis[group].max())) ** 2
+        return group.start + np.flatnonzero(squares <= self.cutoff**2 * (1 + 1e-9))
+
+    def _by_member(self, group: slice) -> Array:
+        """Members × classes × sums over later samples: of 1, their values, their squares, and the distances."""
+        own, partners = self.coordinates[group], self._partners(group)
+        size, strips = len(own), -(-len(partners) // _STRIP)
+        length = -(-len(partners) // strips)
+        # Equal strips share one sparse matrix. What pads the last has no weight.
+        padded = partners.take(np.arange(strips * length), mode="clip")
+        others, powers = self.coordinates.take(padded, axis=0), self.powers.take(padded, axis=0)
+        powers[len(partners) :] = 0
+        index, ones = np.zeros((length, size), np.int32), np.ones(length * size)
+        starts = np.arange(length + 1, dtype=np.int32) * size
+        membership = csc_matrix((ones, index.ravel(), starts), shape=(size * self.classes, length))
+        index, offsets = membership.indices.reshape(index.shape), np.arange(size, dtype=np.int32) * self.classes
+        sums, (distances, steps) = np.zeros((size * self.classes, 4)), np.empty((2, length, size))
+        beyond = np.full(steps.shape, self.lags + 1.0)  # numpy compares arrays faster than scalars
+        for rows in slices(len(padded), length):
+            np.divide(cdist(others[rows], own, out=distances), self.cutoff / self.lags, out=steps)
+            index[:] = np.ceil(np.minimum(steps, beyond, out=steps), out=steps)
+            if not rows.start:
+                index[:size][~np.tri(size, k=-1, dtype=bool)] = self.lags + 1
+            if self.directions > 1:
+                bearing = np.arctan2(others[rows, :1] - own[:, 0], others[rows, 1:] - own[:, 1])
+                sector = np.floor(bearing * (self.directions / np.pi) + 0.5).astype(np.int32) % self.directions
+                index += sector * (self.lags + 2)
+            index += offsets
+            membership.data = ones
+            sums[:, :3] += membership @ powers[rows]
+            membership.data = distances.ravel()
+            sums[:, 3] += membership @ powers[rows, 0]
+        return sums.reshape(size, self.classes, 4)
 
 
 def variogram_map(coordinates: Array, values: Array, cutoff: float, cells: int = 8) -> Array:

@@ -86,7 +86,7 @@ class DenseSolver:
 def overall_drift(data: Observations, variogram: Variogram) -> Drift:
     """The coefficients from all locations, by Vecchia's approximation where there are many.
 
-    Among very many, the coarse levels tell a mean or a trend nearly all there is; covariates also learn from close ones.
+    Among very many, the coarse levels all but settle a mean or a trend; covariates also learn from close ones.
     """
     most = 200 if data.terms.predictors.covariates or len(data) <= 12_000 else 30
     blocks = whole(len(data)) if len(data) <= 1000 else ordered_blocks(data.coordinates, most)
