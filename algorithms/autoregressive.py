@@ -58,7 +58,7 @@ class AutoregressiveAlgorithm(Algorithm):
                 by_default=True,
             ),
             blocks.parameters_output(),
-            declare.report_output(),
+            *blocks.report_outputs(),
             declare.number_result("RHO", translate("Spatial dependence (ρ)")),
             declare.number_result("AIC", translate("AIC")),
             declare.number_result("LOG_LIKELIHOOD", translate("Log-likelihood")),
@@ -69,6 +69,7 @@ class AutoregressiveAlgorithm(Algorithm):
         from ..core.engines.weights.autoregressive import KINDS, fit_autoregression
         from .shared.reading.samples import read_samples
         from .shared.writing.features import write_parameters, write_with_columns
+        from .shared.writing.reporting import wants_report, write_report
 
         layer = read_samples(job)
         result = fit_autoregression(
@@ -85,7 +86,7 @@ class AutoregressiveAlgorithm(Algorithm):
         columns = {"fitted": result.fitted, "residual": result.residuals}
         write_with_columns(job, "OUTPUT", layer.features.source, layer.ids, columns)
         write_parameters(job, result.parameters())
-        if job.wants("OUTPUT_REPORT"):
+        if wants_report(job):
             from ..core.reports.autoregressive import autoregressive_report
 
-            job.write_text("OUTPUT_REPORT", lambda: autoregressive_report(result, job.progress.part(0.8, 1)))
+            write_report(job, lambda: autoregressive_report(result, job.progress.part(0.8, 1)))

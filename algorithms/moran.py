@@ -72,7 +72,7 @@ class MoranAlgorithm(Algorithm):
                 translate("Your features with local Moran's I, its tests, and its class in the field 'cluster'."),
                 by_default=True,
             ),
-            declare.report_output(),
+            *blocks.report_outputs(),
             declare.number_result("MORAN_I", translate("Moran's I")),
             declare.number_result("Z_SCORE", translate("z-score")),
             declare.number_result("P_VALUE", translate("p-value")),
@@ -85,6 +85,7 @@ class MoranAlgorithm(Algorithm):
         from ..core.engines.weights.analysis import measure_autocorrelation
         from ..core.engines.weights.moran import ALTERNATIVES
         from .shared.reading.samples import read_samples
+        from .shared.writing.reporting import wants_report, write_report
 
         layer = read_samples(job)
         result = measure_autocorrelation(
@@ -94,7 +95,7 @@ class MoranAlgorithm(Algorithm):
             permutations=job.integer("PERMUTATIONS") or 0,
             alternative=job.option("ALTERNATIVE", ALTERNATIVES),
             rate=job.number("FALSE_DISCOVERY_RATE") or 0.05,
-            local=job.wants("OUTPUT") or job.wants("OUTPUT_REPORT"),
+            local=job.wants("OUTPUT") or wants_report(job),
             seed=job.seed,
             progress=job.progress.part(0.2, 0.85),
         )
@@ -108,10 +109,10 @@ class MoranAlgorithm(Algorithm):
         )
         if result.local is not None and job.wants("OUTPUT"):
             _write_classes(job, layer, result.local, result.neighbours.degrees, result.neighbours.index)
-        if job.wants("OUTPUT_REPORT"):
+        if wants_report(job):
             from ..core.reports.moran import moran_report
 
-            job.write_text("OUTPUT_REPORT", lambda: moran_report(result, job.progress))
+            write_report(job, lambda: moran_report(result, job.progress))
 
 
 def _write_classes(job: Job, layer: SampleLayer, local: LocalMoran, degrees: Any, index: Any) -> None:

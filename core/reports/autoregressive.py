@@ -6,15 +6,15 @@ from scipy.special import ndtr
 
 from ..engines.weights.autoregressive import KINDS, Autoregression, fit_autoregression
 from ..ground.progress import Progress
-from ..ground.text import translate
+from ..ground.text import format_p_value, translate
 from .figures import draw_normal_quantiles, draw_observed_against_predicted, new_figure, picture
 from .moran import SIGNIFICANCE, describe_neighbours
-from .page import Block, Caution, Section, Table, render_page
+from .page import Block, Caution, Page, Section, Table
 
 MOST_COMPARED = 20_000  # places, past which the other kinds are not fitted for comparison
 
 
-def autoregressive_report(result: Autoregression, progress: Progress) -> str:
+def autoregressive_report(result: Autoregression, progress: Progress) -> Page:
     fits = [
         result
         if kind == result.kind
@@ -49,7 +49,7 @@ def autoregressive_report(result: Autoregression, progress: Progress) -> str:
         Section(translate("Neighbours and weights"), [f"{describe_neighbours(result.neighbours)} {weights}"]),
     ]
     title = translate("{model} model of {name}", model=_label(result.kind), name=result.samples.name)
-    return render_page(title, _findings(result, fits), sections, progress.notes)
+    return Page(title, _findings(result, fits), sections, progress.notes)
 
 
 def _label(kind: str) -> str:
@@ -70,7 +70,7 @@ def _findings(result: Autoregression, fits: list[Autoregression]) -> list[str]:
         value=result.rho.estimate,
         lower=result.rho.lower,
         upper=result.rho.upper,
-        p=result.p_value,
+        p=format_p_value(result.p_value),
     )
     findings = [f"{words} {figures}"]
     rising = [term.name for term in result.coefficients[1:] if term.lower > 0]
@@ -128,7 +128,7 @@ def _residuals(result: Autoregression) -> list[Block]:
         translate(
             "Moran's I of an ordinary regression's residuals is {value} (p = {p}).",
             value=result.plain_moran.statistic,
-            p=result.plain_moran.p_value(),
+            p=format_p_value(result.plain_moran.p_value()),
         ),
     ]
     if result.kind == "car":
@@ -136,7 +136,7 @@ def _residuals(result: Autoregression) -> list[Block]:
     after = translate(
         "That of this model's residuals is {value} (p = {p}, approximate).",
         value=result.residual_moran.statistic,
-        p=result.residual_moran.p_value(),
+        p=format_p_value(result.residual_moran.p_value()),
     )
     if result.residual_moran.p_value() < SIGNIFICANCE:
         return [*blocks, Caution(after + " " + translate("A pattern remains: try other neighbours or covariates."))]

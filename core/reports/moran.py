@@ -11,14 +11,14 @@ from ..engines.weights.local import LocalMoran, local_classes
 from ..engines.weights.moran import permutation_p_value
 from ..engines.weights.neighbours import Neighbours
 from ..ground.progress import Progress
-from ..ground.text import format_share, translate
+from ..ground.text import format_p_value, format_share, translate
 from .figures import BLUE, GREY, ORANGE, draw_scatter, new_figure, picture
-from .page import Block, Picture, Section, Table, render_page
+from .page import Block, Page, Picture, Section, Table
 
 SIGNIFICANCE = 0.05
 
 
-def moran_report(result: Autocorrelation, progress: Progress) -> str:
+def moran_report(result: Autocorrelation, progress: Progress) -> Page:
     findings, tests, places = [_verdict(result)], [_tests_table(result)], []
     figures: list[Block] = []
     if result.local is not None:
@@ -40,7 +40,7 @@ def moran_report(result: Autocorrelation, progress: Progress) -> str:
         Section(translate("Hot and cold spots"), places),
         Section(translate("Neighbours and weights"), [describe_neighbours(result.neighbours), styles]),
     ]
-    return render_page(translate("Moran's I of {name}", name=result.samples.name), findings, sections, progress.notes)
+    return Page(translate("Moran's I of {name}", name=result.samples.name), findings, sections, progress.notes)
 
 
 def describe_neighbours(neighbours: Neighbours) -> str:
@@ -71,7 +71,7 @@ def _verdict(result: Autocorrelation) -> str:
         "Moran's I is {value}, against {expected} with no pattern (p = {p}).",
         value=round(test.statistic, 3),
         expected=round(test.expectation, 3),
-        p=p_value,
+        p=format_p_value(p_value),
     )
     return f"{words} {figures}"
 

@@ -1,13 +1,17 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
 
 from sillmap.core.data.samples.sites import Samples
 from sillmap.core.engines.weights import autoregressive
+from sillmap.core.engines.weights.analysis import measure_autocorrelation
 from sillmap.core.engines.weights.autoregressive import KINDS, fit_autoregression
+from sillmap.core.engines.weights.likelihood import Profile
 from sillmap.core.engines.weights.neighbours import Neighbourhood
+from sillmap.core.engines.weights.styles import spectral_radius
 from sillmap.core.ground.errors import InputError
-from sillmap.core.ground.progress import Progress
+from sillmap.core.ground.progress import Kind, Progress
 from sillmap.tests.support.data import meuse, reference
 
 COVARIATES = ["dist", "elev", "ffreq"]
@@ -73,6 +77,41 @@ def test_the_path_for_many_places_agrees(kind, rho, monkeypatch):
     monkeypatch.setattr(autoregressive, "MOST_PLACES", 499)
     with pytest.raises(InputError, match="up to 499 places"):
         fit_autoregression(samples, neighbours)
+
+
+@pytest.mark.parametrize("rule", [Neighbourhood(), Neighbourhood(k=1), Neighbourhood(distance=0.06)])
+@pytest.mark.parametrize(("kind", "rho"), [("lag", -0.6), ("lag", 0.0), ("error", 0.3), ("error", 0.99), ("car", 0.5)])
+def test_a_climb_on_few_determinants_ends_where_the_exact_likelihood_peaks(rule, kind, rho):
+    generator = np.random.default_rng(8)
+    neighbours = rule.build(generator.random((300, 2)))
+    samples, weights = simulate(kind, neighbours, rho, generator), neighbours.weights()
+    weights = (weights + weights.T) / 2 if kind == "car" else weights
+    design = np.column_stack([np.ones(300), neighbours.average(samples.column("x"))])
+    quick, exact = (
+        Profile(kind, neighbours.average(samples.values), design, weights / spectral_radius(weights), Progress())
+        for _ in range(2)
+    )
+    peak = minimize_scalar(
+        lambda value: -exact.log_likelihood(value), bounds=(-1, 1), method="bounded", options={"xatol": 1e-9}
+    )
+    found, step = quick.climb(), min(1e-3, (1 - peak.x) / 30)
+    assert found == pytest.approx(peak.x, abs=1e-6)
+    assert quick.log_likelihood(found) == pytest.approx(-peak.fun, abs=1e-5)
+    assert quick.observed_information(found, step)[0] == pytest.approx(exact.observed_information(found, step)[0], 1e-3)
+    assert len(quick.determinants.known) <= (11 if rho > 0.9 else 9)
+
+
+def test_a_rho_at_its_edge_is_doubted_and_non_detects_are_owned_up_to():
+    points = np.column_stack([np.arange(40.0), np.zeros(40)])
+    values = 2 + (-1.0) ** np.arange(40)
+    bounds = np.column_stack([values, values])
+    bounds[1] = -np.inf, 2
+    samples, neighbours = Samples(points, values, bounds=bounds), Neighbourhood(distance=1).build(points)
+    fitting, testing = Progress(), Progress()
+    assert not fit_autoregression(samples, neighbours, kind="error", progress=fitting).settled
+    assert Kind.DOUBT in [note.kind for note in fitting.notes]
+    measure_autocorrelation(samples, neighbours, permutations=0, progress=testing)
+    assert all("half the limit" in progress.notes[0].message for progress in (fitting, testing))
 
 
 def test_a_covariate_that_varies_only_between_replicates_is_named():

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...data.samples.cleaning import note_stand_ins
 from ...data.samples.sites import Samples
 from ...ground.arrays import Array
 from ...ground.errors import InputError
@@ -46,7 +47,7 @@ class Autocorrelation:
 
 
 def place_values(samples: Samples, neighbours: Neighbours) -> Array:
-    """One value a place, refused where they are all the same."""
+    """One value a place, refused where they are all the same. Intervals count as their stand-ins."""
     samples.require(LEAST_PLACES)
     places = neighbours.coordinates[neighbours.index]
     if len(places) != len(samples) or np.abs(places - samples.coordinates).max() > len(places) * neighbours.tolerance:
@@ -72,6 +73,7 @@ def measure_autocorrelation(
     progress = progress or Progress()
     if not 0 <= permutations <= MOST_PERMUTATIONS:
         raise InputError(translate("The number of permutations must be from 0 to {most}.", most=MOST_PERMUTATIONS))
+    note_stand_ins(samples.name, samples.censored, progress)
     values, weights = place_values(samples, neighbours), neighbours.weights(style)
     by_style: dict[str, MoranTest] = {}
     for name in STYLES:

@@ -14,6 +14,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.sparse import csr_matrix
 from scipy.special import chdtrc
 
+from ...data.samples.cleaning import note_stand_ins
 from ...data.samples.predictors import Predictors, Terms
 from ...data.samples.sites import Samples, Targets
 from ...ground.arrays import Array
@@ -86,14 +87,14 @@ def fit_autoregression(
     """Replicates are averaged, with their covariates. Weights that are not symmetric are made so for CAR."""
     progress = progress or Progress()
     weights = _model_weights(neighbours, kind, style, progress)
+    note_stand_ins(samples.name, samples.censored, progress)
     values = place_values(samples, neighbours)
     terms, design, sample_design = _design(samples, neighbours, tuple(covariates), progress)
     unit, count = float(values.std()), len(values)
     with single_threaded_blas():
         radius = spectral_radius(weights, progress)
         profile = Profile(kind, values / unit, design, weights / radius, progress)
-        plain = profile.regression(0.0)
-        if plain.variance < 1e-20:
+        if profile.regression(0.0).variance < 1e-20:
             raise InputError(
                 translate("The covariates give '{name}' exactly, so nothing is left to model.", name=samples.name)
             )
@@ -106,7 +107,7 @@ def fit_autoregression(
         ends = _interval(profile, rho, rho_sd, lowest)
         multipliers = profile.multipliers(rho, step) if kind == "lag" else (1.0, 1.0)
     if not settled:
-        progress.warn(
+        progress.doubt(
             translate(
                 "The fit did not converge: ρ ran to the edge of its range, so the estimates cannot be trusted. Add "
                 "covariates for any trend, or try other neighbours or another kind of model."
@@ -129,7 +130,8 @@ def fit_autoregression(
         Parameter(name, estimate, sd, estimate - _Z * sd, estimate + _Z * sd)
         for name, estimate, sd in zip(terms.names, (to_units @ fit.coefficients).tolist(), deviations.tolist())
     ]
-    from_neighbours = values / unit - fit.residuals - design @ fit.coefficients
+    residuals = profile.residuals(rho)
+    from_neighbours = values / unit - residuals - design @ fit.coefficients
     return Autoregression(
         samples=samples,
         neighbours=neighbours,
@@ -144,8 +146,8 @@ def fit_autoregression(
         log_likelihood=profile.log_likelihood(rho) - count * math.log(unit),
         plain_log_likelihood=profile.log_likelihood(0.0) - count * math.log(unit),
         fitted=unit * (from_neighbours[neighbours.index] + sample_design @ fit.coefficients),
-        plain_moran=residual_moran_test(plain.residuals, weights, design),
-        residual_moran=moran_test(fit.residuals, weights),
+        plain_moran=residual_moran_test(profile.residuals(0.0), weights, design),
+        residual_moran=moran_test(residuals, weights),
         multipliers=multipliers,
     )
 
@@ -195,23 +197,19 @@ def _design(
 
 def _maximise(profile: Profile) -> tuple[float, float, bool]:
     """The best ρ, the lowest allowed, and whether the best lies inside the range."""
-
-    def search(lowest: float) -> tuple[float, float, bool]:
-        result = minimize_scalar(
-            lambda rho: -profile.log_likelihood(rho),
-            bounds=(lowest + _EDGE, 1 - _EDGE),
-            method="bounded",
-            options={"xatol": 1e-9 if len(profile.values) <= MOST_DENSE else 1e-7},
-        )
-        rho = float(result.x)
-        return rho, lowest, bool(result.success) and min(rho - lowest, 1 - rho) > 4 * _EDGE
-
     # The least eigenvalue is slow to find for many places, and matters only where ρ reaches −1.
-    if len(profile.values) > MOST_DENSE:
-        found = search(-1.0)
-        if found[0] > -0.99:
-            return found
-    return search(1 / spectral_range(profile.weights, profile.progress)[0])
+    rho = profile.climb() if len(profile.values) > MOST_DENSE else None
+    if rho is not None and rho > -0.99:
+        return rho, -1.0, True
+    lowest = 1 / spectral_range(profile.weights, profile.progress)[0]
+    result = minimize_scalar(
+        lambda rho: -profile.log_likelihood(rho),
+        bounds=(lowest + _EDGE, 1 - _EDGE),
+        method="bounded",
+        options={"xatol": 1e-9 if len(profile.values) <= MOST_DENSE else 1e-7},
+    )
+    rho = float(result.x)
+    return rho, lowest, bool(result.success) and min(rho - lowest, 1 - rho) > 4 * _EDGE
 
 
 def _interval(profile: Profile, rho: float, sd: float, lowest: float) -> tuple[float, float]:

@@ -1,17 +1,21 @@
-"""The likelihood of an autoregressive model as a function of ρ alone, with sparse determinants."""
+"""The likelihood of an autoregressive model as a function of ρ alone."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_matrix, identity
-from scipy.sparse.linalg import splu
+from scipy.linalg import lstsq, qr
+from scipy.optimize import minimize_scalar
+from scipy.sparse import csr_matrix
 
 from ...ground.arrays import Array
+from ...ground.lapack import product
 from ...ground.progress import Progress
+from .determinants import Determinants
 
-_USUAL_EVALUATIONS = 20
+_FARTHEST = 0.9999  # of ρ from 0, in a quick climb
+_MOST_STEPS = 12
 
 
 class Regression(NamedTuple):
@@ -20,7 +24,6 @@ class Regression(NamedTuple):
     coefficients: Array
     variance: float
     information: Array  # the coefficients' precision, times the variance
-    residuals: Array
 
 
 class Profile:
@@ -28,36 +31,67 @@ class Profile:
 
     def __init__(self, kind: str, values: Array, design: Array, weights: csr_matrix, progress: Progress) -> None:
         self.kind, self.values, self.design, self.weights, self.progress = kind, values, design, weights, progress
-        self.lagged_values, self.lagged_design = weights @ values, weights @ design
-        self._determinants = {0.0: 0.0}
-
-    def factor(self, rho: float) -> Any:
-        """The LU factors of `I − ρW`. Pivots stay on the diagonal, which keeps the ordering's sparsity."""
-        self.progress.advance(1 - 0.5 ** (2 * len(self._determinants) / _USUAL_EVALUATIONS))
-        matrix = (identity(len(self.values), format="csr") - rho * self.weights).tocsc()
-        return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+        self.determinants = Determinants(weights, progress)
+        table = np.column_stack([design, values])
+        self._table = np.hstack([table, weights @ table])
+        # A few rows with the same products as the table's stand in for it.
+        self._brief = qr(self._table, mode="r")[0][: self._table.shape[1]].copy()
+        self._summit = (0.0, 0.0)  # between these, interpolated determinants are as good as exact
 
     def log_determinant(self, rho: float) -> float:
-        if rho not in self._determinants:
-            self._determinants[rho] = float(np.log(np.abs(self.factor(rho).U.diagonal())).sum())
-        return self._determinants[rho]
+        low, high = self._summit
+        return self.determinants.interpolated(rho) if low < rho < high else self.determinants.exact(rho)
 
     def regression(self, rho: float) -> Regression:
-        values = self.values - rho * self.lagged_values
-        design = self.design if self.kind == "lag" else self.design - rho * self.lagged_design
+        plain, filtered = self._filtered(self._brief, rho)
+        design, values = filtered[:, :-1], filtered[:, -1]
+        partner = plain if self.kind == "car" else filtered
+        information = partner[:, :-1].T @ design
         if self.kind == "car":
-            information = self.design.T @ design
-            coefficients = np.linalg.solve(information, self.design.T @ values)
+            coefficients = np.linalg.solve(information, plain[:, :-1].T @ values)
         else:
-            information = design.T @ design
-            coefficients = np.linalg.lstsq(design, values, rcond=None)[0]
-        residuals = values - design @ coefficients
-        partner = self.values - self.design @ coefficients if self.kind == "car" else residuals
-        return Regression(coefficients, max(float(partner @ residuals) / len(values), 1e-300), information, residuals)
+            coefficients = np.linalg.lstsq(design, values, rcond=len(self.values) * np.finfo(float).eps)[0]
+        mix = np.append(-coefficients, 1)
+        variance = float((partner @ mix) @ (filtered @ mix)) / len(self.values)
+        return Regression(coefficients, max(variance, 1e-300), information)
 
-    def log_likelihood(self, rho: float) -> float:
-        jacobian = self.log_determinant(rho) * (0.5 if self.kind == "car" else 1)
-        return float(jacobian - len(self.values) / 2 * (np.log(2 * np.pi * self.regression(rho).variance) + 1))
+    def residuals(self, rho: float) -> Array:
+        return product(self._filtered(self._table, rho)[1], np.append(-self.regression(rho).coefficients, 1))
+
+    def _filtered(self, table: Array, rho: float) -> tuple[Array, Array]:
+        """[X, y], and the same less what the neighbours bring."""
+        plain, lagged = np.hsplit(table, 2)
+        filtered = plain - rho * lagged
+        if self.kind == "lag":
+            filtered[:, :-1] = plain[:, :-1]
+        return plain, filtered
+
+    def log_likelihood(self, rho: float, log_determinant: float | None = None) -> float:
+        jacobian = self.log_determinant(rho) if log_determinant is None else log_determinant
+        misfit = len(self.values) / 2 * (np.log(2 * np.pi * self.regression(rho).variance) + 1)
+        return float(jacobian * (0.5 if self.kind == "car" else 1) - misfit)
+
+    def climb(self) -> float | None:
+        """The best ρ from about five determinants, or None if it lies near −1 or 1, or beyond.
+
+        Each is computed where the likelihood with interpolated ones peaks, until three lie close around the peak.
+        """
+        known = self.determinants.known
+        for _ in range(_MOST_STEPS):
+            found = minimize_scalar(
+                lambda rho: -self.log_likelihood(rho, self.determinants.interpolated(rho)),
+                bounds=(-_FARTHEST, _FARTHEST),
+                method="bounded",
+                options={"xatol": 1e-8},
+            )
+            rho = float(found.x)
+            step = min(1e-3, (1 - abs(rho)) / 30)
+            if sum(abs(node - rho) < 3 * step for node in known) >= 3:
+                self._summit = (rho - 2 * step, rho + 2 * step)
+                return rho if abs(rho) < _FARTHEST - 1e-6 else None
+            trials = (rho, rho - step, rho + step)
+            self.determinants.exact(max(trials, key=lambda trial: min(step, *(abs(node - trial) for node in known))))
+        return None
 
     def observed_information(self, rho: float, step: float) -> tuple[float, Array]:
         """The precision of ρ from the likelihood's curvature, and how the coefficients move with ρ."""
@@ -67,16 +101,16 @@ class Profile:
 
     def expected_information(self, rho: float) -> tuple[float, Array]:
         """The same from Fisher's information for the SAR models (Ord 1975). It needs a dense inverse."""
-        spread, fit = self.factor(rho).solve(self.weights.toarray()), self.regression(rho)
+        spread, fit = self.determinants.factor(rho).solve(self.weights.toarray()), self.regression(rho)
         precision = float(np.sum(spread * (spread + spread.T)) - 2 * np.trace(spread) ** 2 / len(spread))
         if self.kind == "error":
             return precision, np.zeros(self.design.shape[1])
-        signal = spread @ (self.design @ fit.coefficients)
-        slope = np.linalg.lstsq(self.design, signal, rcond=None)[0]
+        signal = product(spread, self.design @ fit.coefficients)
+        slope = lstsq(self.design, signal)[0]
         return precision + float(np.sum((signal - self.design @ slope) ** 2)) / fit.variance, slope
 
     def multipliers(self, rho: float, step: float) -> tuple[float, float]:
         """The mean diagonal element and the mean row sum of `(I − ρW)⁻¹`."""
         slope = (self.log_determinant(rho + step) - self.log_determinant(rho - step)) / (2 * step)
         count = len(self.values)
-        return 1 - rho * slope / count, float(self.factor(rho).solve(np.ones(count)).mean())
+        return 1 - rho * slope / count, float(self.determinants.factor(rho).solve(np.ones(count)).mean())
