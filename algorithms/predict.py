@@ -32,9 +32,8 @@ class PredictAlgorithm(Algorithm):
 
     def declare(self) -> list[Any]:
         return [
-            declare.json_file(
-                "MODEL_FILE", translate("Model file"), translate("A model saved by any Sillmap algorithm.")
-            ),
+            blocks.model_file(translate("A model saved by any Sillmap algorithm.")),
+            blocks.unit(),
             *blocks.prediction_block(blocks.boundary_outputs(), layer=""),
             *declare.advanced(blocks.covariate_rasters(), blocks.time(), blocks.group_layer()),
         ]

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,8 +23,11 @@ from ...core.ground.text import translate
 from .reading.snapshots import Inputs, RasterSource
 from .versions import plain_value
 from .writing.loaded_layers import same_path, while_closed
+from .writing.loading import restyle, style_on_loading
+from .writing.provenance import run_record
+from .writing.sidecars import keep_with_file
 from .writing.staging import Staging, split_address
-from .writing.styles import Style, style_on_loading
+from .writing.styles import Style
 
 Option = TypeVar("Option")
 _PROVIDER_PREFIX = re.compile(r"\w{2,}:")  # memory:, ogr:, postgres: and the like, but not a drive letter
@@ -52,6 +56,7 @@ class Job(ExitStack):
         self.algorithm, self.inputs, self.parameters, self.context = algorithm, inputs, inputs.parameters, context
         self.progress = Progress(None if feedback is None else _Listener(feedback))
         self.results: dict[str, Any] = {}
+        self.shows_series = False
         self.staging = Staging(inputs.addresses)
         self.callback(self.staging.discard)
         self._paths: dict[str, tuple[str, str]] = {}
@@ -140,6 +145,11 @@ class Job(ExitStack):
     def seed(self) -> int:
         return self.integer("SEED") or 0
 
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """How the outputs were made. Whatever is added to it before `finish` is saved with them."""
+        return run_record(self)
+
     def wants(self, name: str) -> bool:
         return self.given(name)
 
@@ -151,12 +161,14 @@ class Job(ExitStack):
         )
 
     def loads(self, name: str) -> bool:
-        """Whether QGIS will open this file output when the run ends."""
-        return name in self._paths and bool(self.context.willLoadLayerOnCompletion(self._paths[name][0]))
+        """Whether QGIS will open this output when the run ends."""
+        if name not in self._paths:
+            return self.wants(name) and getattr(self.parameters.get(name), "destinationProject", None) is not None
+        return bool(self.context.willLoadLayerOnCompletion(self._paths[name][0]))
 
     def skip(self, name: str) -> None:
         """Give up an output that was asked for."""
-        destination, _ = self._paths.pop(name)
+        destination, _ = self._paths.pop(name, ("", ""))
         loading = self.context.layersToLoadOnCompletion()
         self.context.setLayersToLoadOnCompletion({key: value for key, value in loading.items() if key != destination})
         self.parameters = {key: value for key, value in self.parameters.items() if key != name}
@@ -185,7 +197,7 @@ class Job(ExitStack):
         self.progress.check()
         for step in self._last_steps:
             step()
-        self._with_files_free(self.staging.commit, self._restyle)
+        self._with_files_free(self._commit, lambda layer: restyle(layer, self.context.project()))
         if not any(self.wants(item.name()) for item in self.algorithm.destinationParameterDefinitions()):
             self.progress.inform(
                 translate(
@@ -212,13 +224,23 @@ class Job(ExitStack):
                 )
             ) from error
 
-    def _restyle(self, layer: Any) -> None:
-        """A layer that now shows a new result must not keep the old one's legend."""
-        path, name = split_address(layer.source())
-        for output, (destination, _) in self._paths.items():
-            own_path, own_name = split_address(destination)
-            if output in self._styles and same_path(own_path) == same_path(path) and own_name in ("", name):
-                self._styles[output].apply(layer)
+    def _commit(self) -> None:
+        """Move the outputs in, each layer with its style and its record."""
+        layers = {
+            name: split_address(destination)
+            for name, (destination, staged) in self._paths.items()
+            if self.algorithm.parameterDefinition(name).type() in ("sink", "rasterDestination")
+            and Path(staged).exists()
+        }
+        stems = [Path(path).with_suffix("") for path, _ in layers.values() if not path.lower().endswith(".gpkg")]
+        for name, (path, layer) in layers.items():
+            if not layer:
+                shared = stems.count(Path(path).with_suffix("")) > 1
+                keep_with_file(self._paths[name][1], self._styles.get(name), self.record | {"output": name}, "", shared)
+        self.staging.commit()
+        for name, (path, layer) in layers.items():
+            if layer:
+                keep_with_file(path, self._styles.get(name), self.record | {"output": name}, layer)
 
     def _raw(self, name: str) -> Any:
         value = self.parameters.get(name)

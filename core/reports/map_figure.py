@@ -56,18 +56,34 @@ class MapFigure:
         self._keys: list[tuple[Any, str]] = []
         self._layers = 0
 
-    def cells(self, values: Array, bounds: Bounds, legend: Legend) -> None:
-        """A grid from the north; NaN is left empty."""
+    def cells(self, values: Array, bounds: Bounds, legend: Legend, faded: Array | None = None) -> None:
+        """A grid from the north. NaN is left empty, and `faded` cells are hatched."""
         west, south, east, north = bounds
         colours = (255 * to_rgba_array([*legend.colours, "#ffffff"])).round().astype(np.uint8)
+        image = colours[legend.classify(values)]
+        if faded is not None and faded.any():
+            zoom = max(600 // max(values.shape), 1)
+            image, faded = (cells.repeat(zoom, 0).repeat(zoom, 1) for cells in (image, faded))
+            image[faded & (np.add(*np.indices(faded.shape)) % 7 < 4)] = 255
         self.panel.imshow(
-            colours[legend.classify(values)],
+            image,
             extent=(west, east, south, north),
             aspect="auto",
             interpolation="nearest",
             zorder=self._next(),
         )
         self._add_legend(legend)
+
+    def contour(self, values: Array, bounds: Bounds, level: float, label: str) -> None:
+        """One line through a grid from the north."""
+        if min(values.shape) > 1 and np.any(values < level) and np.any(values > level):
+            west, south, east, north = bounds
+            x = np.linspace(west, east, 2 * values.shape[1] + 1)[1::2]
+            y = np.linspace(north, south, 2 * values.shape[0] + 1)[1::2]
+            self.panel.contour(
+                x, y, values, [level], colors="black", linewidths=0.8, linestyles="-", zorder=self._next()
+            )
+            self._keys.append((Line2D([], [], color="black", lw=0.8), label))
 
     def polygons(self, shapes: Sequence[Any], values: Any, key: Legend | Sequence[Category]) -> None:
         """Shapely polygons filled by a number's class or by category; any other is left unfilled."""

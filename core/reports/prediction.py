@@ -1,108 +1,138 @@
-"""The report that every predicting model shares: the finding, the maps, the check and the parameters."""
+"""The report that every predicting model shares: verdict, finding and maps, then the method and its checks."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..decisions.maps.grid import MapScale
-from ..decisions.maps.legends import LIKELY
+import numpy as np
+
+from ..decisions.maps.findings import Situation, format_area, map_findings
+from ..decisions.maps.legends import probability_legend, with_unit
+from ..decisions.maps.marks import MarkedSamples
 from ..decisions.maps.quantities import Quantities
 from ..decisions.maps.summary import MapSummary
-from ..ground.arrays import Array
 from ..ground.progress import Progress
 from ..ground.text import format_number, format_share, translate
-from ..models.base import FittedModel
-from ..validation.scores import Limit, Validation
+from ..validation.scores import Validation
 from ..validation.verdict import Verdict
 from .map_figure import MapFigure
 from .models import model_sections
-from .page import Block, Page, Section, Table
+from .page import Block, Page, Picture, Section, Table
+from .parameter_names import parameter_table
 from .validation import validation_findings, validation_section
+
+MOST_LISTED = 200
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """All that a run found. `points` are the samples in the map's coordinates."""
+    """All that a run found. `missed_names` are what the layer calls the samples that the map misses, if anything."""
 
-    model: FittedModel
-    level: float
-    limit: Limit | None
+    quantities: Quantities
     summary: MapSummary | None
     validation: Validation | None
     verdict: Verdict
-    points: Array
-    scale: MapScale
+    marked: MarkedSamples
+    missed_names: Sequence[str]
+    situation: Situation
 
 
 def prediction_report(
     outcome: Outcome, progress: Progress, findings: Sequence[str] = (), sections: Sequence[Section] = ()
 ) -> Page:
     """`findings` and `sections` are an algorithm's own additions."""
-    model = outcome.model
-    opening = [*map_findings(outcome), *findings]
-    opening.append(translate("Method: {title}, from {count} samples.", title=model.title(), count=len(model.samples)))
-    body = []
-    if outcome.summary is not None:
-        body.append(Section(translate("Maps"), _map_blocks(outcome, outcome.summary)))
-    if outcome.validation is not None:
-        opening.append(" ".join([*validation_findings(outcome.validation), *outcome.verdict.evidence]))
-        body.append(validation_section(outcome.validation, outcome.limit))
-    headers = [translate("Parameter"), translate("Estimate"), translate("SD"), translate("Lower"), translate("Upper")]
-    caption = translate("Bounds are {level} intervals.", level=format_share(outcome.level))
-    parameters = Section(translate("Parameters"), [Table(headers, model.parameters(outcome.level), caption)])
-    body += [*sections, *model_sections(model, progress), parameters]
-    return Page(_title(outcome), opening, body, progress.notes, outcome.verdict)
+    quantities, summary, validation = outcome.quantities, outcome.summary, outcome.validation
+    model, level = quantities.model, quantities.level
+    method = [translate("Method: {title}, from {count} samples.", title=model.title(), count=len(model.samples))]
+    method += findings
+    checks = []
+    if validation is not None:
+        method.append(" ".join([*validation_findings(validation), *outcome.verdict.evidence]))
+        checks.append(validation_section(validation, quantities.limit))
+    caption = translate("Bounds are {level} intervals.", level=format_share(level))
+    body = [
+        Section(translate("Maps"), [] if summary is None else _map_blocks(outcome, summary, progress)),
+        Section(translate("Exceedances that the map misses"), _missed_blocks(outcome)),
+        Section(translate("Method"), method),
+        *checks,
+        *sections,
+        *model_sections(model, progress),
+        Section(translate("Parameters"), [parameter_table(model.parameters(level), model.samples.columns, caption)]),
+    ]
+    title = quantities.title("pred" if quantities.limit is None else "p_exceed")
+    opening = map_findings(quantities, summary, outcome.marked, outcome.situation)
+    return Page(title, opening, body, progress.notes, outcome.verdict)
 
 
-def map_findings(outcome: Outcome) -> list[str]:
-    summary, limit, samples = outcome.summary, outcome.limit, outcome.model.samples
-    findings = []
-    if limit is not None:
-        side = translate("below") if limit.below else translate("above")
-        words = {"name": samples.name, "side": side, "limit": format_number(limit.value, 8)}
-        passing = limit.tally(samples).exceeding
-        sampled = translate(
-            "{passing} of the {count} samples are {side} {limit}.", passing=passing, count=len(samples), **words
-        )
-        if summary is None or "p_exceed" not in summary.previews:
-            return [sampled]
-        mapped = translate(
-            "'{name}' is expected to be {side} {limit} in {share} of the mapped area. That is very likely (a chance of "
-            "{likely} or more) in {sure} of the area, very unlikely in {safe}, and in doubt in the remaining {doubt}.",
-            share=format_share(summary.average("p_exceed")),
-            likely=format_share(LIKELY),
-            sure=format_share(summary.likely_share),
-            safe=format_share(summary.unlikely_share),
-            doubt=format_share(round(1 - summary.likely_share - summary.unlikely_share, 9)),
-            **words,
-        )
-        findings.append(f"{mapped} {sampled}")
-    if summary is not None and "pred" in summary.previews and outcome.model.default_threshold() is None:
-        low, high = summary.extremes["pred"]
-        findings.append(
-            translate(
-                "Predictions of '{name}' run from {low} to {high}, and average {mean} over the map.",
-                name=samples.name,
-                low=low,
-                high=high,
-                mean=summary.average("pred"),
-            )
-        )
-    return findings
-
-
-def _title(outcome: Outcome) -> str:
-    quantity = "pred" if outcome.limit is None else "p_exceed"
-    return Quantities(outcome.model, (), outcome.level, outcome.limit).title(quantity)
-
-
-def _map_blocks(outcome: Outcome, summary: MapSummary) -> list[Block]:
-    quantities, blocks = Quantities(outcome.model, (), outcome.level, outcome.limit), []
-    for name in ("p_exceed", "pred", "sd", *outcome.model.extras):
+def _map_blocks(outcome: Outcome, summary: MapSummary, progress: Progress) -> list[Block]:
+    blocks: list[Block] = []
+    for name in dict.fromkeys(("p_exceed", "pred", "sd", *outcome.quantities.model.extras)):
         if name in summary.previews:
-            figure = MapFigure(summary.grid.bounds, outcome.scale)
-            figure.cells(summary.previews[name], summary.grid.bounds, quantities.legend(name, summary.previews[name]))
-            figure.samples(outcome.points, outcome.model.samples, outcome.limit)
-            blocks.append(figure.picture())
+            progress.check()
+            blocks.append(_map(outcome, summary, name, tallest=4.9 if not blocks else 4.2))
+            if name == "p_exceed" and summary.headline.area:
+                blocks.append(_class_table(outcome, summary))
     return blocks
+
+
+def _map(outcome: Outcome, summary: MapSummary, name: str, tallest: float) -> Picture:
+    values, marked = summary.previews[name], outcome.marked
+    legend = outcome.quantities.legend(name, summary.typical(name))
+    faded = np.isfinite(values) & ~summary.counted
+    figure = MapFigure(summary.grid.bounds, outcome.situation.scale, tallest)
+    figure.cells(values, summary.preview_bounds, legend, faded)
+    figure.outlines(outcome.situation.study_area)
+    if name == "pred" and outcome.quantities.value_limit is not None:
+        level = outcome.quantities.value_limit.value
+        figure.contour(
+            values, summary.preview_bounds, level, translate("Limit ({limit})", limit=format_number(level, 8))
+        )
+    figure.points(marked.points, marked.marks, marked.categories())
+    captions = {
+        "p_exceed": translate("The chance that a new sample would exceed the limit."),
+        "pred": translate("The expected value of a new sample."),
+        "sd": translate("How far a new sample may lie from the prediction."),
+    }
+    plain = not (outcome.quantities.model.averages_cells or outcome.quantities.model.map_label())
+    words = [captions.get(name, "") * (plain and outcome.quantities.model.default_threshold() is None)]
+    words += [translate("Hatched ground lies beyond the samples' reach.")] * bool(faded.any())
+    return figure.picture(" ".join(words).strip())
+
+
+def _class_table(outcome: Outcome, summary: MapSummary) -> Table:
+    totals, marked, legend = summary.headline, outcome.marked, probability_legend("")
+    classes = legend.classify(marked.chances)
+    rows = [
+        (
+            legend.labels[index],
+            format_area(area, outcome.situation.scale),
+            format_share(round(area / totals.area, 9)),
+            int(np.sum(classes == index)),
+            int(np.sum((classes == index) & marked.exceeding)),
+        )
+        for index, area in enumerate(totals.class_areas.tolist())
+    ]
+    headers = [translate("Class"), translate("Area"), translate("Share"), translate("Samples"), translate("Exceeding")]
+    return Table(headers, rows[::-1])
+
+
+def _missed_blocks(outcome: Outcome) -> list[Block]:
+    marked, names = outcome.marked, outcome.missed_names
+    if marked.limit is None or not marked.missed.any():
+        return []
+    samples, rows = marked.samples, np.flatnonzero(marked.missed)
+    values, digits = marked.shown_values, 5 if outcome.situation.scale.y_length > 1000 else 1
+    lines = []
+    for index in np.argsort(-np.abs(values[rows] - marked.limit.value), kind="stable")[:MOST_LISTED].tolist():
+        row = rows[index]
+        sign = "<" if np.isinf(samples.lower[row]) else ">" if np.isinf(samples.upper[row]) else ""
+        x, y = (f"{value:.{digits}f}" for value in marked.points[row].tolist())
+        cells = (x, y, sign + format_number(values[row], 6), format_share(float(marked.chances[row])))
+        lines.append((*names[index : index + 1], *cells))
+    value = with_unit(samples.name, samples.unit and f"({samples.unit})")
+    headers = [*[translate("Sample")] * bool(names), "X", "Y", value, translate("Chance on the map")]
+    caption = translate("Measured beyond the limit, in cells that the map calls very unlikely; the farthest first.")
+    if len(rows) > MOST_LISTED:
+        caption += " " + translate("The layer of marked samples has all {count}.", count=len(rows))
+    return [Table(headers, lines, caption)]

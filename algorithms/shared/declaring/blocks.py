@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 
 from qgis.core import (
     QgsProcessing,
@@ -14,6 +15,8 @@ from qgis.core import (
 from ....core.ground.text import translate
 from . import parameters as declare
 from .parameters import Definition, advanced
+
+_latest_model: list[str] = []
 
 
 def samples_block() -> list[Definition]:
@@ -109,6 +112,52 @@ def study_area() -> Definition:
     return declare.source("MASK", translate("Study area"), help_text, "polygon", optional=True)
 
 
+def extent() -> Definition:
+    definition = QgsProcessingParameterExtent("EXTENT", translate("Extent"), optional=True)
+    return declare.described(
+        definition, translate("The area to map. Empty covers the study area, or else the samples.")
+    )
+
+
+def clip() -> Definition:
+    definition = declare.switch(
+        "CLIP",
+        translate("Clip the map to the samples' reach"),
+        translate("Leaves empty the sea, the ground past a field's edge and other places far from any sample."),
+    )
+    definition.setGuiDefaultValueOverride(True)
+    return declare.optional(definition)
+
+
+def cell_sizes(layer: str = "INPUT") -> list[Definition]:
+    """`layer` is the parameter whose units CELL_SIZE has. `MapArea.cell_size` reads both."""
+    in_metres = declare.number(
+        "CELL_METRES",
+        translate("Cell size in metres"),
+        translate("Whatever the layer's units, even degrees. Empty gives up to 300 cells a side."),
+        minimum=0,
+    )
+    in_units = declare.distance(
+        "CELL_SIZE",
+        translate("Cell size in the layer's units"),
+        translate("In place of metres: in the units of the samples' layer, even degrees."),
+        layer,
+    )
+    return [in_metres, *advanced(in_units)]
+
+
+def model_file(help_text: str) -> Definition:
+    """The dialog offers the model that was saved last."""
+    definition = declare.json_file("MODEL_FILE", translate("Model file"), help_text)
+    if _latest_model and Path(_latest_model[0]).is_file():
+        definition.setGuiDefaultValueOverride(_latest_model[0])
+    return definition
+
+
+def offer_model(path: str) -> None:
+    _latest_model[:] = [path]
+
+
 def level() -> Definition:
     help_text = translate("The chance that an interval holds the value.")
     return declare.number("LEVEL", translate("Interval level"), help_text, 0.95, 0.01, 0.9999)
@@ -140,21 +189,18 @@ def report_outputs() -> list[Definition]:
     return [declare.report_output(), declare.described(pdf, translate("The same report as a PDF on A4 pages."))]
 
 
-def prediction_block(own_outputs: Sequence[Definition] = (), layer: str = "INPUT") -> list[Definition]:
+def prediction_block(
+    own_outputs: Sequence[Definition] = (), layer: str = "INPUT", keep_model: bool = False
+) -> list[Definition]:
     """`own_outputs` come after the shared rasters; `layer` is the parameter whose units the cell size has."""
-    extent = QgsProcessingParameterExtent("EXTENT", translate("Extent"), optional=True)
     return [
         threshold(),
         study_area(),
-        declare.distance(
-            "CELL_SIZE",
-            translate("Cell size"),
-            translate("In the units of the samples' layer, even degrees. Empty gives up to 300 cells a side."),
-            layer,
-        ),
+        *cell_sizes(layer),
         *advanced(
+            clip(),
             direction(),
-            declare.described(extent, translate("The area to map. Empty covers the study area, or else the samples.")),
+            extent(),
             declare.source(
                 "TARGETS",
                 translate("Points to predict"),
@@ -185,6 +231,26 @@ def prediction_block(own_outputs: Sequence[Definition] = (), layer: str = "INPUT
         declare.raster_output("OUTPUT_UPPER", translate("Upper bound"), translate("The upper end of the interval.")),
         *own_outputs,
         declare.layer_output(
+            "OUTPUT_SAMPLES",
+            translate("Marked samples"),
+            translate("Above, below or not detected, with a star on any exceedance where the map says very unlikely."),
+            "point",
+            by_default=True,
+        ),
+        declare.layer_output(
+            "OUTPUT_CONTOURS",
+            translate("Contours"),
+            translate("Lines of the prediction, the one at the threshold among them."),
+            "geometry",
+            by_default=True,
+        ),
+        declare.layer_output(
+            "OUTPUT_VALIDATION",
+            translate("Cross-validated samples"),
+            translate("Each sample as the others predict it: pred, sd, p_exceed, z, and 1 in surprising if far off."),
+            "point",
+        ),
+        declare.layer_output(
             "OUTPUT_POINTS",
             translate("Predicted points"),
             translate("The points to predict, with pred, sd, lower, upper and p_exceed."),
@@ -194,6 +260,7 @@ def prediction_block(own_outputs: Sequence[Definition] = (), layer: str = "INPUT
             "OUTPUT_MODEL",
             translate("Model file"),
             translate("The fitted model and its samples, to predict with later."),
+            by_default=keep_model,
         ),
         *report_outputs(),
         declare.number_result("CV_RMSE", translate("Cross-validated RMSE")),

@@ -3,10 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import asdict, replace
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ....core.data.samples.sites import Samples
+from ....core.decisions.maps.findings import map_findings
+from ....core.decisions.maps.marks import MarkedSamples
 from ....core.decisions.maps.quantities import Quantities
 from ....core.decisions.maps.summary import MapSummary
 from ....core.ground.arrays import Array
@@ -19,14 +24,20 @@ from ....core.reports.page import Section
 from ....core.validation.cautions import caution_on_means, caution_on_places
 from ....core.validation.scores import Limit, Validation, cross_validate
 from ....core.validation.verdict import Verdict, judge
+from ..declaring.blocks import offer_model
 from ..job import Job
 from ..reading.coordinates import Plane, transform_points
 from ..reading.features import present_fields, read_features
 from ..reading.target_columns import TargetColumns, needs_raster
+from .contours import write_contours
 from .features import write_parameters, write_with_columns
 from .mapping import MapArea
-from .reporting import map_scale, wants_report, write_report
-from .styles import raster_style
+from .reporting import wants_report, write_report
+from .sample_layers import SampleOutputs
+from .styles import class_style, raster_style
+
+if TYPE_CHECKING:
+    from ..reading.samples import SampleLayer
 
 RASTERS = {
     "OUTPUT": "pred",
@@ -41,7 +52,7 @@ RASTERS = {
     "OUTPUT_FIELD_ONE": "field_gamma",
 }
 POINT_FIELDS = ("pred", "sd", "lower", "upper", "p_exceed")
-REPORT_SIDE = 100  # cells, for the report's maps where no raster is asked for
+REPORT_SIDE, PRINT_SIDE = 100, 310  # cells, for the report's maps where no raster is asked for
 
 
 def read_limit(job: Job, default: float | None = None) -> Limit | None:
@@ -52,7 +63,8 @@ def read_limit(job: Job, default: float | None = None) -> Limit | None:
 class Prediction:
     """Make it before fitting, so that an impossible request is refused before any work; then call `write`.
 
-    `covariates` are the columns that the model will need at every target.
+    `covariates` are the columns that the model will need at every target. `layer` is where the samples were read,
+    whose fields then come along with them in the outputs.
     """
 
     def __init__(
@@ -63,8 +75,9 @@ class Prediction:
         covariates: Sequence[str],
         group_label: str | None = None,
         default_threshold: float | None = None,
+        layer: SampleLayer | None = None,
     ) -> None:
-        self.job, self.plane = job, plane
+        self.job, self.plane, self.layer = job, plane, layer
         self.level = job.number("LEVEL") or 0.95
         self.limit = read_limit(job, default_threshold)
         self.area = MapArea(job, plane, plane.unproject(samples.coordinates))
@@ -81,26 +94,14 @@ class Prediction:
         if self.limit is None:
             self._give_up(["OUTPUT_EXCEEDANCE"], translate("The probability map needs a threshold."), warn=False)
         for name in self.columns.missing(covariates):
-            self._give_up(
-                list(RASTERS),
-                needs_raster(name),
-            )
+            self._give_up([*RASTERS, "OUTPUT_CONTOURS"], needs_raster(name))
         if self.targets is not None:
             for name in self.columns.missing(covariates, present_fields(self.targets, covariates)):
                 raise InputError(
                     translate("The points to predict have no field '{name}', and no raster has that name.", name=name)
                 )
-        if self._rasters():
-            grid = self.area.grid
-            job.progress.inform(
-                translate(
-                    "The map has {columns} × {rows} cells of {cell} {unit}.",
-                    columns=grid.columns,
-                    rows=grid.rows,
-                    cell=float(grid.cell),
-                    unit=plane.map_unit,
-                )
-            )
+        if self._has_map:
+            job.progress.inform(self.area.describe())
 
     def write(
         self,
@@ -115,7 +116,7 @@ class Prediction:
         for output, name in self._rasters().items():
             if name not in (*POINT_FIELDS, *model.extras):
                 self._give_up([output], translate("This model does not predict {name}.", name=name))
-        if self._rasters() or self.targets is not None or wants_report(job):
+        if self._has_map or self.targets is not None or wants_report(job):
             model.remark_on_places(self.typical_places, progress)
         if validation is None and job.integer("FOLDS") != 0:
             validation = cross_validate(
@@ -129,19 +130,39 @@ class Prediction:
                     "The averages are over cells of {cell} {unit}.", cell=self._cell_size, unit=self.plane.map_unit
                 )
             )
-        summary = self._write_maps(model, progress.part(0.2, 0.8))
-        self._write_points(model, progress.part(0.8, 0.9))
+        if validation is None:
+            self._give_up(["OUTPUT_VALIDATION"], translate("The cross-validated samples need at least one fold."))
+        outputs = SampleOutputs(job, self.plane, model.samples, self.layer)
+        unit = job.text("UNIT").strip() or model.samples.unit
+        quantities = Quantities(model, self._quantity_names(model), self.level, self.limit, unit)
+        summary = self._write_maps(quantities, outputs.points, progress.part(0.2, 0.8))
+        self._write_points(quantities, progress.part(0.8, 0.9))
+        rows = model.mapped_rows()
+        chances = np.full(len(rows), np.nan)
+        if summary is not None and "p_exceed" in quantities.names:
+            chances = summary.at_points["p_exceed"][rows]
+        marked = MarkedSamples(replace(model.samples.take(rows), unit=unit), outputs.points[rows], self.limit, chances)
+        outputs.write_marked(marked, rows)
+        if marked.missed.any():
+            progress.warn(marked.warning(), "missed")
         verdict = judge(validation, self.limit, model.samples, progress.notes)
         if validation is not None:
             verdict.announce(progress)
+            outputs.write_validation(validation, self.limit)
+        findings_of_map = map_findings(quantities, summary, marked, self.area.situation) if summary else []
+        job.record.update(verdict=asdict(verdict), findings=findings_of_map[:2], warning=marked.warning())
+        job.record.update(field=model.samples.name, unit=unit, time=model.map_label())
+        job.record.update(limit=self.limit and asdict(self.limit))
         if job.wants("OUTPUT_PARAMETERS"):
             write_parameters(job, model.parameters(self.level))
         job.write_text("OUTPUT_MODEL", lambda: model_text(model))
+        if job.wants("OUTPUT_MODEL"):
+            offer_model(job.results["OUTPUT_MODEL"])
         if wants_report(job):
             from ....core.reports.prediction import Outcome, prediction_report
 
-            scale = map_scale(self.plane.crs, self.area.points.mean(axis=0), job.context)
-            outcome = Outcome(model, self.level, self.limit, summary, validation, verdict, self.area.points, scale)
+            names = outputs.names(rows[marked.missed])
+            outcome = Outcome(quantities, summary, validation, verdict, marked, names, self.area.situation)
             write_report(
                 job, lambda: prediction_report(outcome, progress.part(0.9, 1), findings, sections), self.plane.crs
             )
@@ -149,7 +170,7 @@ class Prediction:
 
     @property
     def has_only_points(self) -> bool:
-        return self.targets is not None and not self._rasters()
+        return self.targets is not None and not self._has_map
 
     def typical_places(self) -> Array:
         """Coordinates, in the model's plane, that stand for where predictions are wanted."""
@@ -164,8 +185,12 @@ class Prediction:
         return places
 
     @property
+    def _has_map(self) -> bool:
+        return bool(self._rasters()) or self.job.wants("OUTPUT_CONTOURS")
+
+    @property
     def _cell_size(self) -> float:
-        return float(self.job.number("CELL_SIZE") or self.area.grid.cell)
+        return float(self.area.cell_size or self.area.grid.cell)
 
     def _into_samples_crs(self, points: Array) -> Array:
         return transform_points(points, self.plane.into_crs(self.job.source("TARGETS").sourceCrs()))
@@ -183,31 +208,45 @@ class Prediction:
                 Note(reason + " " + translate("It was skipped."), Kind.WARNING if warn else Kind.REMARK)
             )
 
-    def _write_maps(self, model: FittedModel, progress: Progress) -> MapSummary | None:
-        job, rasters = self.job, self._rasters()
-        names = list(rasters.values())
-        if wants_report(job) and not self.columns.missing(model.covariates):
-            names += ["pred", "sd", *model.extras] + ["p_exceed"] * (self.limit is not None)
-        if not names:
+    def _quantity_names(self, model: FittedModel) -> tuple[str, ...]:
+        names = [*self._rasters().values(), *["pred"] * self.job.wants("OUTPUT_CONTOURS")]
+        if not self.columns.missing(model.covariates):
+            names += ["pred", "sd", *model.extras] * wants_report(self.job)
+            if self.limit is not None and (wants_report(self.job) or self.job.wants("OUTPUT_SAMPLES")):
+                names.append("p_exceed")
+        return tuple(dict.fromkeys(names))
+
+    def _write_maps(self, quantities: Quantities, points: Array, progress: Progress) -> MapSummary | None:
+        job, rasters, model = self.job, self._rasters(), quantities.model
+        if not quantities.names:
             return None
-        quantities = Quantities(model, tuple(dict.fromkeys(names)), self.level, self.limit)
-        grid = self.area.grid if rasters else self.area.grid.coarsened(REPORT_SIDE)
+        side = PRINT_SIDE if job.wants("OUTPUT_PDF") or job.wants("OUTPUT_SAMPLES") else REPORT_SIDE
+        grid = self.area.grid if self._has_map else self.area.grid.coarsened(side)
         paths = {name: str(job.output_path(output)) for output, name in rasters.items()}
-        summary = self.area.draw(grid, quantities, self.columns, paths, progress)
-        # QGIS stacks outputs in any order, so only the one that answers the question is shown.
-        shown = next(filter(job.loads, ["OUTPUT_EXCEEDANCE", *rasters]), None)
+        if job.wants("OUTPUT_CONTOURS") and "pred" not in paths:
+            paths["pred"] = f"{job.enter_context(TemporaryDirectory())}/prediction.tif"
+        has_findings = wants_report(job) or job.wants("OUTPUT_SAMPLES") or "p_exceed" in quantities.names
+        summary = self.area.draw(
+            grid, quantities, self.columns, paths, progress, samples=points if has_findings else None
+        )
+        # One map would cover another, so only the one that answers the question is shown.
+        shown = None if job.shows_series else next(filter(job.loads, ["OUTPUT_EXCEEDANCE", *rasters]), None)
         for output, name in rasters.items():
-            job.set_style(
-                output, raster_style(quantities.legend(name, summary.previews[name]))._replace(hidden=output != shown)
-            )
+            style = raster_style(quantities.legend(name, summary.typical(name)))
+            job.set_style(output, style._replace(hidden=output != shown))
+        if job.wants("OUTPUT_CONTOURS"):
+            legend, threshold = quantities.legend("pred", summary.typical("pred")), quantities.value_limit
+            hidden = job.shows_series or (job.wants_by_default("OUTPUT_CONTOURS") and shown not in (None, "OUTPUT"))
+            write_contours(job, paths["pred"], legend, threshold and threshold.value, self.plane.crs, hidden)
         means = summary
-        if "pred" not in names:  # a glance shows whether the model is carried too far
+        if "pred" not in quantities.names:  # a glance shows whether the model is carried too far
             means = self.area.draw(grid.coarsened(12), Quantities(model, ("pred",)), self.columns, {}, progress.quiet())
         if means.cells:
-            caution_on_means(model, np.array(means.extremes["pred"]), progress)
+            caution_on_means(model, np.array(means.whole.extremes["pred"]), progress)
         return summary if summary.cells else None
 
-    def _write_points(self, model: FittedModel, progress: Progress) -> None:
+    def _write_points(self, quantities: Quantities, progress: Progress) -> None:
+        model = quantities.model
         if self.targets is None:
             return
         features = read_features(
@@ -218,10 +257,13 @@ class Prediction:
         targets = self.columns.targets(points, model.covariates, features.table, cell_size)
         caution_on_places(model, targets.coordinates, self.targets.sourceName(), progress)
         model.remark_on_targets(targets, progress)
-        values = Quantities(model, (*POINT_FIELDS, *model.extras), self.level, self.limit).at_many(targets, progress)
+        quantities = quantities._replace(names=(*POINT_FIELDS, *model.extras))
+        values = quantities.at_many(targets, progress)
         caution_on_means(model, values["pred"], progress)
         empty = int(np.isnan(values["pred"]).sum())
         if empty:
             progress.warn(translate("Points left empty for lack of a location or a covariate: {count}.", count=empty))
         crs = self.plane.crs if self.plane.crs.isValid() else None
-        write_with_columns(self.job, "OUTPUT_POINTS", self.targets, features.ids, values, crs)
+        fields = write_with_columns(self.job, "OUTPUT_POINTS", self.targets, features.ids, values, crs)
+        name = "pred" if self.limit is None else "p_exceed"
+        self.job.set_style("OUTPUT_POINTS", class_style(quantities.legend(name, values[name]), fields[name]))

@@ -11,9 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgis.core import (
     Qgis,
-    QgsProcessingFeatureSourceDefinition,
     QgsProcessingParameterDefinition,
-    QgsProperty,
     QgsRectangle,
 )
 
@@ -46,7 +44,7 @@ def run_record(job: Job) -> dict[str, Any]:
         "qgis": Qgis.QGIS_VERSION.partition("-")[0],
         "date": date.today().isoformat(),
         "parameters": {definition.name(): _value(job, definition) for definition in inputs},
-        "selected_only": [item.name() for item in inputs if _is_selection(job.parameters.get(item.name()))],
+        "selected_only": [item.name() for item in inputs if _is_selection(job, item.name())],
     }
 
 
@@ -58,6 +56,8 @@ def provenance_rows(job: Job, crs: Any = None) -> list[tuple[str, str]]:
         rows.append((translate("Coordinate system"), named if crs.isValid() else translate("None")))
     for definition in _inputs(job):
         value = _value(job, definition)
+        if value == []:
+            continue
         folded = definition.flags() & QgsProcessingParameterDefinition.Flag.FlagAdvanced
         if not folded or value != definition.defaultValue() or definition.name() == "SEED":
             rows.append((definition.description(), _words(job, definition, value)))
@@ -73,15 +73,15 @@ def _inputs(job: Job) -> list[Any]:
     ]
 
 
-def _is_selection(value: Any) -> bool:
-    return isinstance(value, QgsProcessingFeatureSourceDefinition) and bool(value.selectedFeaturesOnly)
+def _is_selection(job: Job, name: str) -> bool:
+    return any(getattr(layer, "selected_only", False) for layer in job.inputs.layers.get(name, []))
 
 
 def _value(job: Job, definition: Any) -> Any:
     name, kind = definition.name(), definition.type()
     if kind in _LAYERS:
         sources = [source for source, _ in _layers(job, name)]
-        return sources if kind == "multilayer" else sources[0]
+        return sources if kind == "multilayer" else "".join(sources)
     if kind == "boolean":
         return job.switch(name)
     if kind == "enum":
@@ -99,35 +99,23 @@ def _value(job: Job, definition: Any) -> Any:
 
 
 def _layers(job: Job, name: str) -> list[tuple[str, str]]:
-    """Each layer's source, with no password, and its name. No layer is opened."""
-    value = job.parameters.get(name)
-    if isinstance(value, QgsProcessingFeatureSourceDefinition):
-        value = value.source
-    if isinstance(value, QgsProperty):
-        value = value.value(job.context.expressionContext())[0]
-    found = []
-    for item in value if isinstance(value, list) else [value]:
-        layer = job.context.getMapLayer(item) if isinstance(item, str) else item
-        source = _SECRETS.sub("", layer.source() if hasattr(layer, "source") else str(item))
-        found.append((source, layer.name() if hasattr(layer, "source") else _file_name(source)))
-    return found
-
-
-def _file_name(source: str) -> str:
-    path, bar, rest = source.partition("|")
-    return re.split(r"[/\\]", path.partition("?")[0])[-1] + bar + rest
+    """Each layer's address, with no password, and its name."""
+    return [
+        (_SECRETS.sub("", layer.uri), layer.sourceName() if hasattr(layer, "sourceName") else layer.name)
+        for layer in job.inputs.layers.get(name, [])
+    ]
 
 
 def _words(job: Job, definition: Any, value: Any) -> str:
     kind, items = definition.type(), value if isinstance(value, list) else [value]
     if kind in _LAYERS:
         names = ", ".join(name for _, name in _layers(job, definition.name()))
-        selected = _is_selection(job.parameters.get(definition.name()))
+        selected = _is_selection(job, definition.name())
         return translate("{layer} (selected features)", layer=names) if selected else names
     if kind == "boolean":
         return translate("Yes") if value else translate("No")
     if kind == "enum":
         return ", ".join(definition.options()[index] for index in items)
     if kind == "file":
-        return _file_name(value)
+        return re.split(r"[/\\]", value)[-1]
     return format_number(value, 10) if isinstance(value, float) else ", ".join(map(str, items))

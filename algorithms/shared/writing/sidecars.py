@@ -15,7 +15,7 @@ from osgeo import gdal, ogr
 from qgis.core import QgsMapLayer, QgsRasterLayer, QgsReadWriteContext, QgsVectorLayer
 from qgis.PyQt.QtXml import QDomDocument
 
-from .rasters import checked_gdal
+from ..gdal_calls import checked_gdal
 from .styles import Style
 
 RECORD_KEY = "SILLMAP_RECORD"
@@ -24,8 +24,15 @@ _KINDS = {1: "Point", 2: "LineString", 3: "Polygon", 4: "Point", 5: "LineString"
 _STYLE_COLUMNS = "f_table_catalog f_table_schema f_table_name f_geometry_column styleName styleQML styleSLD"
 
 
-def keep_with_file(path: str, style: Style | None, record: Mapping[str, Any], layer_name: str = "") -> None:
-    """For a raster or a layer that is written and closed, but still staged. `layer_name` is one in a GeoPackage."""
+def keep_with_file(
+    path: str, style: Style | None, record: Mapping[str, Any], layer_name: str = "", shared: bool = False
+) -> None:
+    """For a raster or a layer that is written and closed. `layer_name` is one in a GeoPackage.
+
+    `shared` says that another output differs only in its ending: the one .qml then goes to the raster.
+    """
+    if style is not None and style.legend is not None:
+        record = {**record, "legend": style.legend._asdict()}
     file, text = Path(path), json.dumps(record, ensure_ascii=False)
     ending = file.suffix.lower()
     if ending in (".tif", ".tiff"):
@@ -38,7 +45,7 @@ def keep_with_file(path: str, style: Style | None, record: Mapping[str, Any], la
         return
     else:
         kind = _kind_of(path) if style is not None else ""
-    if style is not None and kind:
+    if style is not None and kind and (kind == "raster" or not shared):
         file.with_suffix(".qml").write_text(_style_text(style, kind, text), encoding="utf-8")
 
 
@@ -111,7 +118,8 @@ def _style_text(style: Style, kind: str, record: str) -> str:
         return _exported(QgsVectorLayer(kind, "", "memory"), style, record)
     folder = f"/vsimem/{uuid4().hex}"
     blank = f"{folder}/blank.tif"
-    gdal.GetDriverByName("GTiff").Create(blank, 1, 1, 1, gdal.GDT_Byte).SetGeoTransform((0, 2, 0, 0, 0, -2))
+    with checked_gdal():
+        gdal.GetDriverByName("GTiff").Create(blank, 1, 1, 1, gdal.GDT_Byte).SetGeoTransform((0, 2, 0, 0, 0, -2))
     try:
         return _exported(QgsRasterLayer(blank, "", "gdal", QgsRasterLayer.LayerOptions(False)), style, record)
     finally:
@@ -119,7 +127,7 @@ def _style_text(style: Style, kind: str, record: str) -> str:
 
 
 def _exported(layer: Any, style: Style, record: str) -> str:
-    style.apply(layer)
+    style.put_on(layer)
     layer.setCustomProperty(RECORD_KEY, record)
     document, category = QDomDocument(), QgsMapLayer.StyleCategory
     categories = category.Symbology | category.Labeling | category.CustomProperties | category.Temporal

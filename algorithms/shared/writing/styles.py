@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -15,7 +14,6 @@ from qgis.core import (
     QgsLineSymbol,
     QgsMarkerSymbol,
     QgsPalLayerSettings,
-    QgsProcessingLayerPostProcessorInterface,
     QgsRasterShader,
     QgsRendererCategory,
     QgsRendererRange,
@@ -29,8 +27,8 @@ from qgis.core import (
 from qgis.PyQt.QtGui import QColor
 
 from ....core.decisions.maps.legends import Category, Legend
-from ....core.ground.text import translate
 
+TITLE_KEY = "sillmap/title"
 _FAR = 1e300
 
 
@@ -40,6 +38,12 @@ class Style(NamedTuple):
     title: str
     apply: Callable[[Any], None]
     hidden: bool = False  # loads unticked
+    group: str = ""  # of the layer tree
+    legend: Legend | None = None  # a raster's classes
+
+    def put_on(self, layer: Any) -> None:
+        self.apply(layer)
+        layer.setCustomProperty(TITLE_KEY, self.title)
 
 
 def raster_style(legend: Legend) -> Style:
@@ -57,7 +61,7 @@ def raster_style(legend: Legend) -> Style:
         renderer.setClassificationMax(high)
         layer.setRenderer(renderer)
 
-    return Style(legend.title, apply)
+    return Style(legend.title, apply, legend=legend)
 
 
 def class_style(legend: Legend, field: str, label: str = "") -> Style:
@@ -127,34 +131,3 @@ def _label(layer: Any, field: str) -> None:
         settings.dist = 1.2
     layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
     layer.setLabelsEnabled(True)
-
-
-class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, style: Style) -> None:
-        super().__init__()
-        self.style = style
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        try:
-            self.style.apply(layer)
-            layer.triggerRepaint()
-            node = context.project() and context.project().layerTreeRoot().findLayer(layer.id())
-            if self.style.hidden and node is not None:
-                node.setItemVisibilityChecked(False)
-                node.setExpanded(False)
-        except Exception as error:  # the output is sound, so styling must not fail the run
-            if feedback is not None:
-                feedback.pushWarning(translate("The layer could not be styled: {cause}", cause=str(error)))
-
-
-# QGIS loses a post-processor that Python no longer holds; this many outlast any batch.
-_stylers: deque[_Styler] = deque(maxlen=5000)
-
-
-def style_on_loading(context: Any, destination: str, style: Style, keep_name: bool) -> None:
-    if context.willLoadLayerOnCompletion(destination):
-        details = context.layerToLoadOnCompletionDetails(destination)
-        _stylers.append(_Styler(style))
-        details.setPostProcessor(_stylers[-1])
-        if not keep_name:
-            details.name, details.forceName = style.title, True

@@ -91,6 +91,12 @@ class Grid:
     def tiles(self, side: int) -> list[Tile]:
         return [Tile(rows, columns) for rows in slices(self.rows, side) for columns in slices(self.columns, side)]
 
+    def cells_of(self, points: Array) -> tuple[Array, Array]:
+        """Each point's row and column, which may be just off the grid."""
+        rows = np.nan_to_num((self.north - points[:, 1]) / self.cell, nan=-1).clip(-1, self.rows)
+        columns = np.nan_to_num((points[:, 0] - self.west) / self.cell, nan=-1).clip(-1, self.columns)
+        return np.floor(rows).astype(int), np.floor(columns).astype(int)
+
     def centres(self, tile: Tile) -> Array:
         """Row by row, from the north."""
         x = self.west + (np.arange(tile.columns.start, tile.columns.stop) + 0.5) * self.cell

@@ -59,6 +59,10 @@ def with_unit(text: str, unit: str) -> str:
     return f"{text} {unit}".rstrip()
 
 
+def at_time(title: str, label: str) -> str:
+    return f"{title}, {label}" if label else title
+
+
 def quantity_title(quantity: str, field: str, level: float, limit: Limit | None, unit: str = "") -> str:
     if quantity == "p_exceed" and limit is not None:
         event = with_unit(f"{'<' if limit.below else '>'} {format_number(limit.value, 8)}", unit)

@@ -2,15 +2,67 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
 from ...data.samples.sites import Samples
 from ...ground.arrays import Array
 from ...ground.text import format_number, translate
 from ...validation.scores import Limit
-from .legends import Category, with_unit
+from .legends import Category, probability_legend, with_unit
 
 MISSED = "missed"  # beyond the limit, in a cell that the map calls very unlikely
+
+
+@dataclass(frozen=True, eq=False)
+class MarkedSamples:
+    """`points` are in the map's coordinates, and `chances` the map's probability in each one's cell, or NaN."""
+
+    samples: Samples
+    points: Array
+    limit: Limit | None
+    chances: Array
+
+    @cached_property
+    def status(self) -> Array:
+        return sample_status(self.samples, self.limit)
+
+    @property
+    def exceeding(self) -> Array:
+        return self.status == ("" if self.limit is None else risky_status(self.limit))
+
+    @cached_property
+    def missed(self) -> Array:
+        return self.exceeding & (probability_legend("").classify(self.chances) == 0)
+
+    @property
+    def marks(self) -> Array:
+        return np.where(self.missed, MISSED, self.status)
+
+    @property
+    def shown_values(self) -> Array:
+        """As the lab wrote them: its limit for a non-detect, and never a stand-in."""
+        samples = self.samples
+        return np.select(
+            [np.isinf(samples.lower), np.isinf(samples.upper)], [samples.upper, samples.lower], samples.values
+        )
+
+    def categories(self) -> list[Category]:
+        return sample_categories(self.marks, self.limit, self.samples.unit)
+
+    def warning(self) -> str:
+        """Empty where the map misses none."""
+        if self.limit is None or not self.missed.any():
+            return ""
+        return translate(
+            "Samples that exceed the limit where the map says very unlikely: {count} of {total}. They are marked with "
+            "a star. The map cannot show spots smaller than the gaps between samples, so at those places go by the "
+            "measurement.",
+            count=int(self.missed.sum()),
+            total=self.limit.tally(self.samples).exceeding,
+        )
 
 
 def sample_status(samples: Samples, limit: Limit | None) -> Array:

@@ -14,7 +14,16 @@ from ...ground.parallel import map_tasks
 from ...ground.progress import Progress
 from ...models.base import FittedModel
 from ...validation.scores import Limit
-from .legends import FIELDS, SPREAD_COLOURS, Legend, centred_legend, probability_legend, quantity_title, value_legend
+from .legends import (
+    FIELDS,
+    SPREAD_COLOURS,
+    Legend,
+    at_time,
+    centred_legend,
+    probability_legend,
+    quantity_title,
+    value_legend,
+)
 
 
 class Quantities(NamedTuple):
@@ -24,6 +33,7 @@ class Quantities(NamedTuple):
     names: tuple[str, ...]
     level: float = 0.95
     limit: Limit | None = None
+    unit: str = ""  # in place of the samples' own
 
     def at(self, targets: Targets) -> dict[str, Array]:
         """For one tile. A target with no place, or with a covariate missing, gets NaN."""
@@ -49,8 +59,8 @@ class Quantities(NamedTuple):
 
     def title(self, name: str) -> str:
         samples = self.model.samples
-        unit = samples.unit if name == "p_exceed" or self.model.default_threshold() is None else ""
-        return quantity_title(name, samples.name, self.level, self.limit, unit)
+        unit = (self.unit or samples.unit) if name == "p_exceed" or self.model.default_threshold() is None else ""
+        return at_time(quantity_title(name, samples.name, self.level, self.limit, unit), self.model.map_label())
 
     def legend(self, name: str, values: Array) -> Legend:
         """Classes that suit these mapped values of a quantity."""
@@ -60,8 +70,12 @@ class Quantities(NamedTuple):
             return centred_legend(self.title(name), values)
         if name == "sd":
             return value_legend(self.title(name), values, colours=SPREAD_COLOURS)
-        # An indicator's prediction is not on the limit's scale.
-        return value_legend(self.title(name), values, self.limit if self.model.default_threshold() is None else None)
+        return value_legend(self.title(name), values, self.value_limit)
+
+    @property
+    def value_limit(self) -> Limit | None:
+        """The limit, unless the prediction is an indicator's and so on another scale."""
+        return self.limit if self.model.default_threshold() is None else None
 
     def _read(self, name: str, distribution: Distribution) -> Array | float:
         if name == "pred":
