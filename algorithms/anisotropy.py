@@ -48,7 +48,7 @@ class AnisotropyAlgorithm(Algorithm):
                 "point",
             ),
             variogram_block.variogram_output(),
-            declare.report_output(),
+            *blocks.report_outputs(),
             declare.number_result("ANGLE", translate("Angle")),
             declare.number_result("RATIO", translate("Ratio")),
             declare.number_result("P_VALUE", translate("p-value")),
@@ -61,6 +61,7 @@ class AnisotropyAlgorithm(Algorithm):
         from ..core.engines.covariance.storage import SavedVariogram
         from .shared.reading.samples import read_samples
         from .shared.writing.features import write_with_columns
+        from .shared.writing.reporting import wants_report, write_report
 
         layer = read_samples(job)
         result = estimate_anisotropy(
@@ -79,7 +80,7 @@ class AnisotropyAlgorithm(Algorithm):
         nowhere = QgsCoordinateReferenceSystem()
         write_with_columns(job, "OUTPUT", layer.features.source, layer.ids, original, nowhere, corrected)
         job.write_text("OUTPUT_VARIOGRAM", SavedVariogram.of(result.variogram, result.observations).text)
-        if job.wants("OUTPUT_REPORT"):
+        if wants_report(job):
             from ..core.reports.anisotropy import anisotropy_report
 
-            job.write_text("OUTPUT_REPORT", lambda: anisotropy_report(result, job.progress.part(0.9, 1)))
+            write_report(job, lambda: anisotropy_report(result, job.progress.part(0.9, 1)), layer.plane.crs)

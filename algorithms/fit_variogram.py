@@ -50,7 +50,7 @@ class FitVariogramAlgorithm(Algorithm):
                 translate("The empirical variogram, covariogram and correlogram by distance class."),
                 "any",
             ),
-            declare.report_output(),
+            *blocks.report_outputs(),
             declare.number_result("NUGGET", translate("Nugget")),
             declare.number_result("PARTIAL_SILL", translate("Partial sill")),
             declare.number_result("RANGE", translate("Range")),
@@ -67,6 +67,7 @@ class FitVariogramAlgorithm(Algorithm):
         from ..core.engines.covariance.storage import SavedVariogram
         from .shared.reading.samples import read_samples
         from .shared.writing.features import write_table
+        from .shared.writing.reporting import wants_report, write_report
 
         layer = read_samples(job)
         fit = fit_variogram(
@@ -94,11 +95,11 @@ class FitVariogramAlgorithm(Algorithm):
                 translate("The variogram has two structures. The numbers describe the larger; krige with the file.")
             )
         job.write_text("OUTPUT_VARIOGRAM", SavedVariogram.of(variogram, fit.observations).text)
-        if job.wants("OUTPUT_LAGS") or job.wants("OUTPUT_REPORT"):
+        if job.wants("OUTPUT_LAGS") or wants_report(job):
             fit = fit.with_lags(job.progress.part(0.7, 0.9))
             names = ("distance", "gamma", "pairs", "covariance", "correlation")
             write_table(job, "OUTPUT_LAGS", {name: getattr(fit.lags(), name) for name in names})
-        if job.wants("OUTPUT_REPORT"):
+        if wants_report(job):
             from ..core.reports.variograms import variogram_report
 
-            job.write_text("OUTPUT_REPORT", lambda: variogram_report(fit, job.progress.part(0.9, 1)))
+            write_report(job, lambda: variogram_report(fit, job.progress.part(0.9, 1)), layer.plane.crs)

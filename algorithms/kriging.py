@@ -24,7 +24,7 @@ class KrigingAlgorithm(Algorithm):
     def help_paragraphs(self) -> list[str]:
         return [
             translate(
-                "Use it to map a value measured at points, and the probability that it passes a threshold. The "
+                "Use it to map a value measured at points, and the probability that it exceeds a threshold. The "
                 "variogram is fitted for you unless you give one. For skewed values, choose a transform."
             ),
             translate(
@@ -108,6 +108,6 @@ class KrigingAlgorithm(Algorithm):
             model = replace(model, variogram=saved.in_frame(layer.plane.frame, bearing, job.progress), transform=scale)
             threshold = getattr(saved.transform, "threshold", None)
         prediction = Prediction(
-            job, layer.plane, layer.samples, layer.predictors.covariates, default_threshold=threshold
+            job, layer.plane, layer.samples, layer.predictors.covariates, default_threshold=threshold, layer=layer
         )
         prediction.write(model.fit(layer.samples, job.progress.part(0, 0.3)), job.progress.part(0.3, 1))

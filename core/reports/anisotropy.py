@@ -8,10 +8,11 @@ import numpy as np
 
 from ..engines.covariance.anisotropy import Anisotropy
 from ..engines.covariance.empirical import default_cutoff
-from ..engines.covariance.fitting import describe
+from ..engines.covariance.intervals import drawn_residuals
+from ..engines.covariance.remarks import describe
 from ..ground.progress import Progress
 from ..ground.text import translate
-from .page import Section, render_page
+from .page import Page, Section
 from .variograms import directions_picture
 
 SIGNIFICANCE = 0.05
@@ -35,15 +36,16 @@ def anisotropy_findings(result: Anisotropy) -> list[str]:
     return [verdict, f"{axis} {scale}"]
 
 
-def anisotropy_report(result: Anisotropy, progress: Progress) -> str:
+def anisotropy_report(result: Anisotropy, progress: Progress) -> Page:
     data = result.observations
     coordinates, unit = data.samples.coordinates, data.samples.frame.unit_label
     reach = min(
         default_cutoff(coordinates), max(1.5 * result.variogram.practical_range, 6 * data.diameter / np.sqrt(len(data)))
     )
     corrected = replace(result.variogram, structures=(replace(result.variogram.structures[0], angle=0.0, ratio=1.0),))
-    before = directions_picture(coordinates, data.residuals, result.variogram, reach, unit, progress)
-    after = directions_picture(result.correct(coordinates), data.residuals, corrected, reach, unit, progress)
+    residuals = drawn_residuals(data, result.variogram, progress)
+    before = directions_picture(coordinates, residuals, result.variogram, reach, unit, progress)
+    after = directions_picture(result.correct(coordinates), residuals, corrected, reach, unit, progress)
     method = translate(
         "The test compares the restricted likelihoods of the best anisotropic and isotropic variograms: χ² = "
         "{statistic} on 2 degrees of freedom. It assumes normal errors, and a trend left out can pass for anisotropy.",
@@ -64,4 +66,4 @@ def anisotropy_report(result: Anisotropy, progress: Progress) -> str:
         Section(translate("Without anisotropy"), [describe(result.isotropic, unit)]),
     ]
     title = translate("Anisotropy of {name}", name=data.samples.name)
-    return render_page(title, anisotropy_findings(result), sections, progress.notes)
+    return Page(title, anisotropy_findings(result), sections, progress.notes)

@@ -9,13 +9,14 @@ import numpy as np
 from ..data.samples.tiling import spread_rows
 from ..engines.covariance.candidates import METHODS
 from ..engines.covariance.empirical import Lags, directional_variograms, variogram_map
-from ..engines.covariance.fitting import VariogramFit, describe
+from ..engines.covariance.fitting import VariogramFit
+from ..engines.covariance.remarks import describe
 from ..engines.covariance.variogram import Variogram
 from ..ground.arrays import Array
 from ..ground.progress import Progress
 from ..ground.text import translate
 from .figures import BLUE, ORANGE, SERIES, literal, new_figure, picture
-from .page import Block, Picture, Section, Table, render_page
+from .page import Block, Page, Picture, Section, Table
 
 MOST_DIRECTIONAL = 3000
 
@@ -82,7 +83,7 @@ def variogram_section(fit: VariogramFit, progress: Progress, detailed: bool = Fa
     anisotropic = any(item.ratio < 1 for item in fit.variogram.structures)
     if detailed or anisotropic:
         model = fit.variogram if anisotropic else None
-        blocks.append(directions_picture(data.samples.coordinates, data.residuals, model, fit.reach, unit, progress))
+        blocks.append(directions_picture(data.samples.coordinates, fit.residuals, model, fit.reach, unit, progress))
     if len(fit.candidates) > 1:
         blocks.append(_candidates_table(fit))
     if detailed:
@@ -91,7 +92,7 @@ def variogram_section(fit: VariogramFit, progress: Progress, detailed: bool = Fa
     return Section(translate("Variogram"), blocks)
 
 
-def variogram_report(fit: VariogramFit, progress: Progress) -> str:
+def variogram_report(fit: VariogramFit, progress: Progress) -> Page:
     variogram, samples = fit.variogram, fit.observations.samples
     if not variogram.structures:
         finding = translate(
@@ -111,7 +112,7 @@ def variogram_report(fit: VariogramFit, progress: Progress) -> str:
             percent=round(100 * variogram.nugget / variogram.sill),
         )
     section = variogram_section(fit, progress, detailed=True)
-    return render_page(translate("Variogram of {name}", name=samples.name), [finding], [section], progress.notes)
+    return Page(translate("Variogram of {name}", name=samples.name), [finding], [section], progress.notes)
 
 
 def _label_axes(panel: Any, reach: float, unit: str) -> None:

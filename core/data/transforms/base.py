@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+from scipy.special import ndtr
 
 from ...ground.arrays import Array
 from ...ground.errors import InputError
@@ -15,11 +16,15 @@ from ...ground.files import State
 from ...ground.text import translate
 from ..distributions.base import Distribution
 from ..distributions.gaussian import Gaussian
+from ..samples.sites import Samples
+
+_LEAST_PILE = 0.08  # of the probability
 
 
 @dataclass(frozen=True)
 class Transform(ABC):
     kind: ClassVar[str]
+    flexibility: ClassVar[float] = 0.0  # how many parameters of skewness its fit is as uncertain as
 
     @abstractmethod
     def forward(self, values: Array) -> Array: ...
@@ -31,6 +36,10 @@ class Transform(ABC):
     @abstractmethod
     def label(self) -> str:
         """A translated phrase for what is modelled, such as "the logarithm"."""
+
+    def bounds(self, samples: Samples) -> tuple[Array, Array]:
+        """The interval in which each sample's score lies."""
+        return samples.lower, samples.upper
 
     def numbers(self) -> dict[str, float]:
         """Its rows in the parameter table."""
@@ -72,6 +81,17 @@ class Warp(Transform):
     def restore(self, scores: Gaussian) -> Distribution:
         return Warped(scores, self)
 
+    def bounds(self, samples: Samples) -> tuple[Array, Array]:
+        """A value that holds much probability, such as a pile of zeros, is an interval of scores too."""
+        with np.errstate(invalid="ignore"):
+            lower, upper = self.score_range(samples.lower)[0], self.score_range(samples.upper)[1]
+        lower, upper = (
+            np.where(np.isinf(old), old, new) for old, new in ((samples.lower, lower), (samples.upper, upper))
+        )
+        loose = (samples.censored | (ndtr(upper) - ndtr(lower) > _LEAST_PILE)) & (lower < upper)
+        scores = self.forward(samples.values)
+        return np.where(loose, lower, scores), np.where(loose, upper, scores)
+
 
 @dataclass(frozen=True, eq=False)
 class Warped(Distribution):
@@ -112,6 +132,11 @@ class Indicator(Transform):
 
     def restore(self, scores: Gaussian) -> Distribution:
         return Bernoulli(np.clip(scores.centre, 0, 1), self.threshold)
+
+    def bounds(self, samples: Samples) -> tuple[Array, Array]:
+        """0 and 1 where an interval straddles the threshold."""
+        above = samples.upper > self.threshold
+        return (above & (samples.lower >= self.threshold)).astype(float), above.astype(float)
 
     def label(self) -> str:
         return translate("the indicator of exceeding {threshold}", threshold=self.threshold)

@@ -11,6 +11,7 @@ from ...ground.progress import Progress
 from ...ground.text import translate
 from ..samples.sites import Samples
 from .base import Identity, Indicator, Transform
+from .marginal import censored_boxcox_power, filled_values
 from .normal_score import NormalScore
 from .power import BoxCox, Logarithm, boxcox_power
 
@@ -19,7 +20,7 @@ def fit_transform(kind: str, samples: Samples, design: Array, threshold: float |
     if kind == "none":
         return Identity()
     if kind == "normal_score":
-        return NormalScore.fit(samples.values)
+        return NormalScore.fit(filled_values(samples))
     if kind == "log":
         return checked(Logarithm(), samples)
     if kind == "indicator":
@@ -29,7 +30,10 @@ def fit_transform(kind: str, samples: Samples, design: Array, threshold: float |
     if kind != "boxcox":
         raise InputError(translate("There is no transform named '{name}'.", name=kind))
     require_positive(samples)
-    power = round(boxcox_power(samples.values, design, (-2.0, 2.0)), 4)
+    if samples.bounds is None:
+        power = round(boxcox_power(samples.values, design, (-2.0, 2.0)), 4)
+    else:
+        power = round(censored_boxcox_power(samples, design, (-2.0, 2.0)), 2)
     if power < 0:
         progress.inform(
             translate(
@@ -46,7 +50,7 @@ def checked(transform: Transform, samples: Samples) -> Transform:
     """The transform, if these samples can take it."""
     if isinstance(transform, (Logarithm, BoxCox)):
         require_positive(samples)
-    if isinstance(transform, Indicator) and np.ptp(transform.forward(samples.values)) == 0:
+    if isinstance(transform, Indicator) and np.ptp(transform.bounds(samples)) == 0:
         raise InputError(
             translate(
                 "All samples are on one side of the threshold {threshold} (they run from {low} to {high}), so the "

@@ -22,6 +22,7 @@ class NormalScore(Warp):
     """Knots of the inverse. The tails go on in straight lines, but keep to 0 and 1 where the samples suggest it."""
 
     kind = "normal_score"
+    flexibility = 3.0
     scores: tuple[float, ...]
     values: tuple[float, ...]
 
@@ -32,7 +33,7 @@ class NormalScore(Warp):
     @classmethod
     def fit(cls, values: Array) -> NormalScore:
         ordered, count = np.sort(values), len(values)
-        scores = ndtri((np.arange(count) + 0.5) / count)
+        scores = ndtri(np.arange(1, count + 1) / (count + 1))  # the chance that a new value falls below each
         ranks = np.searchsorted(scores, np.linspace(scores[0], scores[-1], MOST_KNOTS)).clip(0, count - 1)
         chosen = ordered[ranks]
         ends = np.union1d(np.searchsorted(ordered, chosen), np.searchsorted(ordered, chosen, "right") - 1)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.optimize import minimize_scalar
 from scipy.special import boxcox, ndtr
 
@@ -53,6 +54,7 @@ class BoxCox(Warp):
     """`((y / unit)^power − 1) / power`, for power ≥ 0. Scores below its floor come back as 0."""
 
     kind = "boxcox"
+    flexibility = 1.0
     power: float
     unit: float = 1.0
 
@@ -97,7 +99,7 @@ class BoxCox(Warp):
 def boxcox_power(values: Array, design: Array | None = None, limits: tuple[float, float] = (-5.0, 5.0)) -> float:
     """The maximum-likelihood λ for positive values, about a linear model or about their mean."""
     relative = values / np.exp(np.log(values).mean())
-    basis = np.linalg.qr(np.ones((len(values), 1)) if design is None else design)[0]
+    basis = qr(np.ones((len(values), 1)) if design is None else design, mode="economic")[0]
 
     def spread(power: float) -> float:
         scores = boxcox(relative, power)

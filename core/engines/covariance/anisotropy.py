@@ -13,11 +13,13 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .candidates import Fitter
 from .families import FAMILIES
-from .fitting import describe, observe, warn_if_skewed, warn_if_tied
+from .fitter import Candidate, Fitter
+from .fitting import observe
+from .intervals import settle
 from .likelihood import Likelihood, Maximum
 from .observations import Observations
+from .remarks import describe, remark_on_ends, warn_if_skewed, warn_if_tied
 from .search import LEAST_RATIO, Held, Search
 from .variogram import Variogram, correction_matrix
 
@@ -77,30 +79,39 @@ def estimate_anisotropy(
     fitter = Fitter(data, Held())
     likelihood = fitter.likelihood(True, MOST_EXACT, progress)
     names = ("exponential", "matern") if family == "auto" else (family,)
-    fits = {name: likelihood.maximise(fitter.search((name,)), progress) for name in names}
+    fits = {}
+    for name in names:
+        fits[name], likelihood = settle(likelihood, fitter.search((name,)), progress)
     name = max(names, key=lambda name: fits[name].log_likelihood - fits[name].parameter_count)
     progress.advance(0.3)
     search = replace(fitter.search((name,)), anisotropic=True)
-    free = chosen = _from_isotropy(likelihood, search, fits[name].variogram, progress)
+    free, likelihood = _from_isotropy(likelihood, search, fits[name].variogram, progress)
+    chosen = free
     progress.advance(0.7)
     if angle is not None or ratio is not None:
         held = replace(search, held=Held(angle=angle, ratio=ratio))
-        chosen = _from_isotropy(likelihood, held, fits[name].variogram, progress)
+        chosen, likelihood = _from_isotropy(likelihood, held, fits[name].variogram, progress)
     if not (fits[name].converged and free.converged and chosen.converged):
         progress.warn(translate("The variogram fit did not converge; its parameters are the best found so far."))
     result = Anisotropy(
-        chosen.variogram, fits[name].variogram, max(2 * (free.log_likelihood - fits[name].log_likelihood), 0.0), data
+        chosen.variogram,
+        fits[name].variogram,
+        max(2 * (free.log_likelihood - fits[name].log_likelihood), 0.0),
+        likelihood.observations,
     )
     if ratio is None and result.ratio <= LEAST_RATIO * 1.01:
         progress.warn(translate("The ratio is at the edge of the search: the values may follow a trend or bands."))
+    remark_on_ends(Candidate.of(chosen, "reml"), True, progress)
     progress.inform(describe(chosen.variogram, samples.frame.unit_label))
     return result
 
 
-def _from_isotropy(likelihood: Likelihood, search: Search, isotropic: Variogram, progress: Progress) -> Maximum:
+def _from_isotropy(
+    likelihood: Likelihood, search: Search, isotropic: Variogram, progress: Progress
+) -> tuple[Maximum, Likelihood]:
     structure = isotropic.structures[0]
     turned = [
         replace(structure, angle=float(angle), ratio=0.5, range=structure.range * 2**0.5) for angle in range(0, 180, 30)
     ]
     starts = [replace(isotropic, structures=(item,)) for item in (structure, *turned)]
-    return likelihood.maximise(search, progress, starts)
+    return settle(likelihood, search, progress, starts)

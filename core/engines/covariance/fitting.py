@@ -10,22 +10,27 @@ import numpy as np
 from ...data.samples.locations import on_one_line
 from ...data.samples.predictors import Predictors
 from ...data.samples.sites import Samples
-from ...data.samples.tiling import spread_rows
-from ...data.transforms.base import Transform
+from ...data.transforms.base import Indicator, Transform
 from ...data.transforms.fitting import checked, fit_transform
+from ...data.transforms.marginal import filled_values
+from ...data.transforms.normal_score import NormalScore
+from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
-from ...ground.text import format_share, translate
-from .candidates import METHODS, MOST_EXACT, Candidate, Fitter, choose
+from ...ground.text import translate
+from ..censoring import Pseudo
+from .candidates import METHODS, MOST_EXACT, MOST_EXACT_AUTOMATIC, choose
+from .completion import Completion
 from .empirical import DEFAULT_LAGS, Lags, default_cutoff, empirical_variogram
 from .families import FAMILIES
+from .fitter import Candidate, Fitter
+from .intervals import chances_above, complete, drawn_residuals, started
+from .likelihood import Maximum
 from .observations import Observations
+from .remarks import comment, describe, remark_on_intervals, require_enough, require_measured
 from .search import Held
 from .skill import Judge
 from .variogram import Structure, Variogram
-
-FEWEST_TO_FIT = 8
-FEWEST_TO_TRUST = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,12 @@ class VariogramFit:
     cutoff: float | None = None
     lag_count: int = DEFAULT_LAGS
     known_lags: Lags | None = None
+    modes: tuple[Maximum, ...] = ()  # of the posterior, where it was asked for
+
+    @cached_property
+    def residuals(self) -> Array:
+        """What empirical variograms are drawn from."""
+        return drawn_residuals(self.observations, self.variogram, Progress())
 
     @cached_property
     def reach(self) -> float:
@@ -54,7 +65,7 @@ class VariogramFit:
         exact = self.candidates and self.candidates[0].method == "ml" and len(data) <= MOST_EXACT
         if not exact or self.log_likelihood is None or kind not in ("none", "log"):
             return None
-        jacobian = -float(data.scores.sum()) if kind == "log" else 0.0
+        jacobian = -float(data.scores[~data.is_interval].sum()) if kind == "log" else 0.0
         return 2 * (self.candidates[0].parameter_count + len(data.terms) - self.log_likelihood - jacobian)
 
     def with_lags(self, progress: Progress) -> VariogramFit:
@@ -65,7 +76,7 @@ class VariogramFit:
         """The empirical variogram of the residuals, in all directions."""
         data = self.observations
         return self.known_lags or empirical_variogram(
-            data.samples.coordinates, data.residuals, self.reach, self.lag_count, progress
+            data.samples.coordinates, self.residuals, self.reach, self.lag_count, progress
         )
 
 
@@ -81,7 +92,10 @@ class VariogramSettings:
     lags: int = DEFAULT_LAGS
     nested: bool = True  # whether an automatic fit to large data may have two structures
 
-    def fit(self, observations: Observations, progress: Progress, needs_sill: bool = False) -> VariogramFit:
+    def fit(
+        self, observations: Observations, progress: Progress, needs_sill: bool = False, uncertain: bool = False
+    ) -> VariogramFit:
+        """With `uncertain`, few locations get posterior modes too, and an automatic method takes the likeliest."""
         if self.family not in ("auto", "nugget", *FAMILIES) or self.method not in ("auto", *METHODS):
             raise InputError(
                 translate("Unknown variogram family or method: {name}.", name=f"{self.family}, {self.method}")
@@ -94,17 +108,28 @@ class VariogramSettings:
             raise InputError(translate("All samples lie on one line, so anisotropy cannot be estimated."))
         fitter = Fitter(observations, held, anisotropic, self.cutoff, self.lags, needs_sill, self.nested)
         candidates: tuple[Candidate, ...] = ()
+        modes: list[Maximum] = []
+        uncertain = uncertain and len(observations) <= MOST_EXACT_AUTOMATIC
         search = fitter.search(() if self.family in ("auto", "nugget") else (self.family,))
         if self.family != "auto" and not search.limits:
             variogram = search.variogram(np.zeros(0))
         else:
-            _require_enough(observations, progress)
-            candidates = choose(fitter, self.family, self.method, progress)
+            require_enough(observations, progress)
+            if uncertain and self.method == "auto":
+                modes = fitter.most_probable(self.family, True, progress)
+                candidates = (Candidate.of(modes[0], "reml"),)
+            else:
+                candidates = choose(fitter, self.family, self.method, progress)
             variogram = candidates[0].variogram
-            _comment(candidates, self.family == "auto", observations, progress)
-        variogram = fitter.judge.stabilise(variogram, progress)
-        progress.inform(describe(variogram, observations.samples.frame.unit_label))
-        return VariogramFit(variogram, observations, candidates, self.cutoff, self.lags, fitter.plain_lags())
+            comment(candidates, self.family == "auto", observations, progress)
+        stable = fitter.judge.stabilise(variogram, progress)
+        if stable is not variogram:
+            modes = []
+        elif uncertain and candidates and not modes:
+            modes = fitter.most_probable(self.family, False, progress)
+        data = _finished(fitter.observations, stable, progress, self.method != "ml")
+        lags = fitter.plain_lags()
+        return VariogramFit(stable, data, candidates, self.cutoff, self.lags, lags, tuple(modes))
 
     def _meaningful_held(self, progress: Progress) -> Held:
         held = self.held
@@ -123,13 +148,32 @@ def observe(
     samples: Samples, predictors: Predictors, transform: str | Transform, threshold: float | None, progress: Progress
 ) -> Observations:
     """Check the samples, and put them in the order and on the scale in which they are modelled."""
+    if (transform if isinstance(transform, str) else transform.kind) != "indicator":
+        require_measured(samples, progress)
     samples.require(3)
     terms = predictors.fit(samples, progress)
     if isinstance(transform, str):
         transform = fit_transform(transform, samples, terms.matrix(samples), threshold, progress)
     observations = Observations(samples, terms, checked(transform, samples))
     observations.locations.require(len(terms) + 2, progress)
-    return observations
+    remark_on_intervals(observations, progress)
+    return prepared(observations, progress)
+
+
+def prepared(data: Observations, progress: Progress) -> Observations:
+    """With a first completion of any intervals. One that straddles an indicator's threshold becomes a probability."""
+    if not isinstance(data.transform, Indicator) or data.samples.bounds is None:
+        return started(data)
+    chances, rows = data.score_bounds[0].copy(), np.flatnonzero(data.is_interval)
+    if len(rows):
+        quiet = progress.quiet()
+        scale = NormalScore.fit(filled_values(data.samples))
+        require_measured(data.samples, quiet)
+        scores = started(Observations(data.samples, data.terms, scale))
+        scores = VariogramSettings("exponential").fit(scores, quiet).observations
+        chances[rows] = chances_above(scores, rows, float(scale.forward(np.array([data.transform.threshold]))[0]))
+    nothing = np.zeros(len(chances))
+    return data.completed(Completion(Pseudo(chances, nothing), chances, nothing, 1.0))
 
 
 def fit_variogram(
@@ -149,101 +193,12 @@ def fit_variogram(
 
 def given_variogram(variogram: Variogram, observations: Observations, progress: Progress) -> VariogramFit:
     variogram = Judge(observations).stabilise(variogram, progress)
-    progress.inform(describe(variogram, observations.samples.frame.unit_label))
-    return VariogramFit(variogram, observations)
+    return VariogramFit(variogram, _finished(observations, variogram, progress))
 
 
-def describe(variogram: Variogram, unit: str) -> str:
-    parts = [translate("nugget {nugget}", nugget=float(variogram.nugget))]
-    for item in variogram.structures:
-        family = FAMILIES[item.family]
-        text = translate(
-            "{family} with partial sill {sill} and range {range} {unit}",
-            family=family.label(),
-            sill=float(item.partial_sill),
-            range=float(item.range),
-            unit=unit,
-        )
-        if family.has_sill:
-            text += translate(" (practical range {range} {unit})", range=item.practical_range, unit=unit)
-        if family.shape_limits:
-            text += translate(", shape {shape}", shape=float(item.shape))
-        if item.ratio < 1:
-            text += translate(", major axis {angle}°, ratio {ratio}", angle=float(item.angle), ratio=float(item.ratio))
-        parts.append(text)
-    return translate("Variogram: {parts}.", parts="; ".join(parts))
-
-
-def _require_enough(observations: Observations, progress: Progress) -> None:
-    observations.locations.require(FEWEST_TO_FIT - 1 + len(observations.terms), progress)
-    if observations.variance <= 1e-20 * observations.scores.var():
-        raise InputError(translate("The predictors explain the values exactly, so no variation is left to model."))
-    if len(observations) < FEWEST_TO_TRUST:
-        progress.warn(
-            translate(
-                "A variogram from only {count} locations is uncertain, and the stated errors leave that out. Aim for "
-                "at least {minimum}, and better 100.",
-                count=len(observations),
-                minimum=FEWEST_TO_TRUST,
-            )
-        )
-    warn_if_tied(observations, progress)
-
-
-def warn_if_tied(observations: Observations, progress: Progress) -> None:
-    values, counts = np.unique(observations.samples.values, return_counts=True)
-    if counts.max() > 0.5 * counts.sum() and observations.transform.kind != "indicator":
-        progress.warn(
-            translate(
-                "{share} of the values are exactly {value}. The variogram rests on the few others, and normal "
-                "intervals describe such data badly; indicator kriging suits them better.",
-                share=format_share(counts.max() / counts.sum()),
-                value=float(values[counts.argmax()]),
-            )
-        )
-
-
-def _comment(
-    candidates: tuple[Candidate, ...], automatic: bool, observations: Observations, progress: Progress
-) -> None:
-    chosen = candidates[0]
-    if len(candidates) > 1:
-        progress.inform(
-            translate(
-                "Of {count} fits, the one that predicts best is {family}, by {method}.",
-                count=len(candidates),
-                family=chosen.variogram.label(),
-                method=METHODS[chosen.method](),
-            )
-        )
-    if not chosen.converged:
-        progress.warn(translate("The variogram fit did not converge; its parameters are the best found so far."))
-    if chosen.variogram.practical_range > observations.diameter:
-        # An automatic choice has already shown that it predicts well.
-        (progress.inform if automatic else progress.warn)(
-            translate(
-                "The data show no sill: the variogram still rises across the whole area, so a sill and a range "
-                "describe only its slope. A trend or a covariate may account for this."
-            )
-        )
-    probes = observations.coordinates[spread_rows(len(observations), 1000)]
-    spacing = np.median(observations.tree.query(probes, 2)[0][:, 1])
-    near, far = chosen.variogram.semivariance(np.array([spacing / 2, observations.diameter / 2]))
-    if near > 0.95 * far:
-        progress.warn(
-            translate("The samples show almost no spatial correlation: a map can say little beyond the mean.")
-        )
-
-
-def warn_if_skewed(observations: Observations, progress: Progress) -> None:
-    if observations.transform.kind != "none" or observations.variance == 0:
-        return
-    skewness = float(np.mean((observations.residuals / np.sqrt(observations.variance)) ** 3))
-    if abs(skewness) > 1 + 2 * np.sqrt(6 / len(observations)):
-        progress.warn(
-            translate(
-                "The values are strongly skewed (skewness {skewness}), but intervals, probabilities and tests assume "
-                "normal errors. Choose the log or normal-score transform.",
-                skewness=round(skewness, 1),
-            )
-        )
+def _finished(data: Observations, variogram: Variogram, progress: Progress, restricted: bool = True) -> Observations:
+    progress.inform(describe(variogram, data.samples.frame.unit_label))
+    data = complete(data, variogram, progress, restricted)
+    if data.completion is not None and not data.completion.converged:
+        progress.warn(translate("The values within the intervals did not settle; the best found so far are used."))
+    return data

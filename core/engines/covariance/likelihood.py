@@ -31,7 +31,7 @@ class Sums(NamedTuple):
 
     log_determinant: Array
     gram: Array
-    size: int
+    size: float
     # Information on the nearby variograms and, last, on the overall scale; in units of the squared residuals.
     information: Array
 
@@ -40,8 +40,27 @@ class Sums(NamedTuple):
 class Maximum:
     variogram: Variogram
     log_likelihood: float  # as nlme's gls reports it
-    parameter_count: int
     converged: bool
+    search: Search
+    point: Array
+    curvature: Array | None = None  # of the deviance with its penalty, after a cautious search
+
+    @property
+    def parameter_count(self) -> int:
+        return len(self.point) + self.search.relative
+
+    @property
+    def spread(self) -> Array:
+        """A square root of the coordinates' posterior covariance."""
+        if self.curvature is None:
+            return np.eye(len(self.point))
+        return np.linalg.cholesky(2 * np.linalg.inv(self.curvature))
+
+    @property
+    def log_evidence(self) -> float:
+        """By Laplace's approximation, up to a constant."""
+        penalty = self.search.penalty(self.point).value
+        return float(self.log_likelihood - penalty / 2 + np.log(np.diag(self.spread)).sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +91,7 @@ class Likelihood:
             nuggets = np.array([data.contrast_variance(item) for item in variograms])
             change = nuggets / nuggets[0] - 1
             share = count / len(data)
-            freedom = round(freedom * share)
+            freedom *= share
             log_determinant += freedom * np.r_[np.log(nuggets[0]), change[1:]]
             log_determinant[0] -= share * np.log(data.noise).sum()
             gram += np.r_[1, -change[1:]][:, None, None] * (contrasts * share / nuggets[0])
@@ -89,7 +108,7 @@ class Likelihood:
         for weight, correlation in zip(weights[0, 1:], correlations):
             if weight:
                 covariance += weight * correlation
-        inverse = whitener(add_to_diagonal(covariance, weights[0, 0] * noise))
+        inverse = whitener(add_to_diagonal(covariance, weights[0, 0] * noise + data.extra[block.rows]))
         whitened = product(inverse, table)
         own, innovations = inverse[given:], whitened[given:]
         logs[0] -= 2 * np.log(np.diag(inverse)[given:]).sum()
@@ -136,8 +155,11 @@ class Likelihood:
         self, search: Search, progress: Progress, starts: Sequence[Variogram] = (), precise: bool = True
     ) -> Maximum:
         """From the best of `starts`, or of a grid of ranges and nuggets."""
-        search = replace(search, relative=not search.held.nugget and search.held.partial_sill is None)
-        tolerance = 1e-8 if precise else 0.05 if len(self.blocks) == 1 else 0.3
+        data = self.observations
+        # The extra noise of pseudo-observations does not grow with the overall scale, so that cannot be solved for.
+        relative = not (search.held.nugget or data.has_intervals) and search.held.partial_sill is None
+        search = replace(search, relative=relative)
+        tolerance = 1e-8 if precise else (0.05 if len(self.blocks) == 1 else 0.3) / (4 if data.has_intervals else 1)
         with single_threaded_blas():
             points = [search.point(start) for start in starts] or self._grid(search, precise)
             if len(points) > 1:
@@ -157,7 +179,10 @@ class Likelihood:
                 raise FitError(
                     translate("The likelihood cannot be computed: the covariance is singular. Allow a nugget.")
                 ) from error
-        return Maximum(variogram.scaled(scale), -deviance.value / 2, len(point) + search.relative, bool(converged))
+            near = self._near(search, progress, point) if search.cautious and search.limits else None
+        share = sum(len(block.rows) - block.given for block in self.blocks) / len(data)
+        value = -deviance.value / 2 + (0 if data.completion is None else share * data.completion.log_correction)
+        return Maximum(variogram.scaled(scale), value, bool(converged), search, point, near and near.curvature)
 
     def _grid(self, search: Search, precise: bool) -> list[Array]:
         shortest = 2 * search.diameter / np.sqrt(len(self.observations))
@@ -166,9 +191,10 @@ class Likelihood:
 
     def _value(self, search: Search, point: Array, progress: Progress) -> float:
         try:
-            return self.deviance([search.variogram(point)], search.relative, progress)[0].value
+            deviance = self.deviance([search.variogram(point)], search.relative, progress)[0]
         except np.linalg.LinAlgError:
             return np.inf
+        return deviance.value + search.penalty(point).value
 
     def _near(self, search: Search, progress: Progress, point: Array) -> Local | None:
         steps = np.where(point + _STEP > search.bounds[:, 1], -_STEP, _STEP)
@@ -177,7 +203,9 @@ class Likelihood:
             value, changes, curvature = self.deviance(variograms, search.relative, progress)[0]
         except np.linalg.LinAlgError:
             return None
-        return Local(value, changes / steps, curvature / np.outer(steps, steps))
+        prior = search.penalty(point)
+        curvature = curvature / np.outer(steps, steps) + prior.curvature
+        return Local(value + prior.value, changes / steps + prior.slope, curvature)
 
 
 def _unit(structure: Structure) -> Structure:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,18 +14,35 @@ from ...data.samples.predictors import Terms
 from ...data.samples.sites import Samples, Sites
 from ...data.transforms.base import Transform
 from ...ground.arrays import Array
-from ...ground.lapack import product
+from ...ground.lapack import gram
+from .blocks import Block, ordered_blocks, surrounded_blocks, whole
+from .completion import Completion, pooled
 from .variogram import Variogram
+
+MOST_TOGETHER = 600  # locations that are predicted from each other in one block
+MOST_IN_FULL = 6000  # beyond this, a likelihood has terms for some groups of each level only
+GROUPS_PER_LEVEL = 40
+_UNCHANGED = ("locations", "tree", "diameter", "sample_design", "score_bounds", "surroundings", "vecchia_blocks")
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """Replicates split, with no loss, into their mean (noise: nugget / count) and contrasts (noise: nugget)."""
+    """Replicates split, with no loss, into their mean (noise: nugget / count) and contrasts (noise: nugget).
+
+    With a `completion`, a location that holds intervals has a pseudo-observation in `table`, with `extra` noise.
+    """
 
     samples: Samples
     terms: Terms
     transform: Transform
     known_mean: float | None = None  # given, the design has no columns
+    completion: Completion | None = None
+
+    def completed(self, completion: Completion | None) -> Observations:
+        """With other pseudo-observations, keeping what was worked out from the places alone."""
+        result = replace(self, completion=completion)
+        vars(result).update({name: vars(self)[name] for name in _UNCHANGED if name in vars(self)})
+        return result
 
     @cached_property
     def locations(self) -> Locations:
@@ -48,8 +65,27 @@ class Observations:
 
     @cached_property
     def scores(self) -> Array:
-        """Each sample's transformed value."""
-        return self.transform.forward(self.samples.values)
+        """Each sample's transformed value; for an interval, its expected one."""
+        return self.transform.forward(self.samples.values) if self.completion is None else self.completion.expected
+
+    @cached_property
+    def score_bounds(self) -> tuple[Array, Array]:
+        return self.transform.bounds(self.samples)
+
+    @property
+    def is_interval(self) -> Array:
+        return np.less(*self.score_bounds)
+
+    @cached_property
+    def surroundings(self) -> list[Block]:
+        """Every location, in a group with its neighbours on all sides."""
+        if len(self) <= MOST_TOGETHER:
+            return whole(len(self))
+        return surrounded_blocks(self.coordinates, self.tree, len(self))
+
+    @cached_property
+    def vecchia_blocks(self) -> list[Block]:
+        return ordered_blocks(self.coordinates, GROUPS_PER_LEVEL if len(self) > MOST_IN_FULL else None)
 
     @cached_property
     def sample_design(self) -> Array:
@@ -75,16 +111,26 @@ class Observations:
 
     @cached_property
     def variance(self) -> float:
-        return float(np.mean(self.residuals**2))
+        return float(np.mean(self.residuals**2 + (0 if self.completion is None else self.completion.variances)))
 
     @cached_property
     def table(self) -> Array:
         """A row a location: the mean design, then the mean residual."""
-        return self.locations.average(np.column_stack([self.sample_design, self.residuals]))
+        table = self.locations.average(np.column_stack([self.sample_design, self.residuals]))
+        if self.completion is not None:
+            values, extra = self.completion.pseudo
+            residuals = values - self.baseline(self.sample_design)
+            table[:, -1] = pooled(residuals, extra, self.completion.nugget, self.locations).values
+        return table
 
     @cached_property
-    def mean_scores(self) -> Array:
-        return self.locations.average(self.scores)
+    def sample_at(self) -> Array:
+        """A sample of each location."""
+        return np.unique(self.locations.index, return_index=True)[1]
+
+    @cached_property
+    def eastings(self) -> Array:
+        return np.sort(self.coordinates[:, 0])
 
     def contrast_variance(self, variogram: Variogram) -> float:
         """The nugget, kept above zero."""
@@ -102,19 +148,34 @@ class Observations:
     @cached_property
     def extra(self) -> Array:
         """Each location's noise variance beyond the nugget: 0 where its measurements are exact."""
-        return np.zeros(len(self))
+        if self.completion is None:
+            return np.zeros(len(self))
+        return pooled(*self.completion.pseudo, self.completion.nugget, self.locations).extra
 
     @cached_property
     def has_intervals(self) -> bool:
         return bool(self.extra.any())
 
     @cached_property
-    def contrasts(self) -> tuple[Array, int]:
-        """The cross-products of the replicates' departures from `table`, and their degrees of freedom.
+    def contrasts(self) -> tuple[Array, float]:
+        """The cross-products of the replicates' departures from their means, and their degrees of freedom."""
+        return gram(self._departures), float(self.contrasts_by_location[0].sum())
+
+    @cached_property
+    def contrasts_by_location(self) -> tuple[Array, Array]:
+        """The degrees of freedom and the squared departures.
 
         Exact copies of a row are left out: they would claim that there is no nugget at all.
         """
-        index = self.locations.index
-        departures = np.column_stack([self.sample_design, self.residuals]) - self.table[index]
-        differs = np.bincount(index, np.abs(departures[:, -1])) > 1e-9 * np.sqrt(self.variance)
-        return product(departures.T, departures), int(np.sum(self.locations.counts[differs] - 1))
+        index, departures = self.locations.index, self._departures[:, -1]
+        differs = np.bincount(index, np.abs(departures)) > 1e-9 * np.sqrt(self.variance)
+        freedom = self.locations.counts - 1.0
+        if self.completion is not None and differs.any():
+            differs |= self.extra > 0
+            freedom = np.maximum(freedom - self.completion.lost_freedom(self.locations), 0)
+        return freedom * differs, np.bincount(index, departures**2)
+
+    @property
+    def _departures(self) -> Array:
+        columns = np.column_stack([self.sample_design, self.residuals])
+        return columns - self.locations.average(columns)[self.locations.index]

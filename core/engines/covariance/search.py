@@ -6,15 +6,21 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.special import expit
 
 from ...ground.arrays import Array
 from .families import FAMILIES
+from .scoring import Local
 from .variogram import Structure, Variogram
 
 LONGEST_RANGE = 3.0  # in diameters of the samples
 SHORTEST_RANGE = 1e-5
 LEAST_RATIO = 0.05
 _VARIANCE_LIMITS = (np.log(1e-7), np.log(1e7))
+# Priors. The nugget's share of the sill is beta; the other coordinates are normal, with these deviations.
+_NUGGET_SHAPES = (0.6, 1.0)
+_TYPICAL_RANGE = 0.3  # the practical range, in diameters
+_DEVIATIONS = {"sill": 2.0, "range": 1.1, "shape": 0.7, "cosine": 0.5, "sine": 0.5, "stretch": 0.7, "angle": 3.0}
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Search:
 
     Variances are logarithms of shares of `variance`, and ranges of shares of `diameter`. Anisotropy is the point
     −log(ratio) · (cos 2·angle, sin 2·angle), which is smooth at isotropy. With `relative`, the first partial sill is
-    pinned because the caller solves for the overall scale.
+    pinned because the caller solves for the overall scale. With `cautious`, the search is for the posterior mode.
     """
 
     families: tuple[str, ...]
@@ -44,6 +50,7 @@ class Search:
     held: Held = field(default_factory=Held)
     anisotropic: bool = False
     relative: bool = False
+    cautious: bool = False
 
     @cached_property
     def limits(self) -> dict[str, tuple[float, float]]:
@@ -70,6 +77,47 @@ class Search:
     @property
     def bounds(self) -> Array:
         return np.array(list(self.limits.values())).reshape(-1, 2)
+
+    def penalty(self, point: Array) -> Local:
+        """−2 log of the prior density, up to a constant; nothing unless `cautious`."""
+        centres, precisions, share = self._prior
+        first, second = _NUGGET_SHAPES
+        odds, both = float(share @ point), (first + second) * share.any()
+        value = precisions @ (point - centres) ** 2 + 2 * (both * np.logaddexp(0, odds) - first * odds)
+        slope = 2 * precisions * (point - centres) + 2 * (both * expit(odds) - first) * share
+        curvature = np.diag(2 * precisions) + 2 * both * max(expit(odds) * expit(-odds), 0.1) * np.outer(share, share)
+        return Local(float(value), slope, curvature)
+
+    @cached_property
+    def _prior(self) -> Array:
+        """The coordinates' centres and precisions, and their weights in the log odds of the nugget."""
+        rows = np.zeros((len(self.limits), 3))
+        for row, name in zip(rows, self.limits if self.cautious else ()):
+            if name == "nugget":
+                row[2] = 1
+                continue
+            kind, family = name[:-1], FAMILIES[self.families[int(name[-1])]]
+            if kind == "range":
+                row[0] = np.log(_TYPICAL_RANGE / family.practical_range(_given(self.held.shape, 1.0)))
+            row[1:] = _DEVIATIONS[kind] ** -2, -(name == "sill0" and "nugget" in self.limits)
+        return rows.T
+
+    def ends(self, variogram: Variogram, highest_sill: float = np.inf) -> tuple[str, ...]:
+        """The free parameters that lie on a bound of the search, named as in `Variogram.numbers`."""
+        free, found = {name.rstrip("01") for name in self.limits}, []
+        near, far = variogram.semivariance(self.diameter * np.array([0.01, 1]))
+        if "nugget" in free and variogram.structures and variogram.nugget <= 1e-4 * near:
+            found.append("nugget")
+        point = dict(zip(self.limits, self.point(variogram)))
+        for index, item in enumerate(variogram.structures):
+            suffix = f"_{index + 1}" if index else ""
+            if "sill" in free and FAMILIES[item.family].has_sill:
+                found += [f"partial_sill{suffix}"] * (not 1e-5 * far < item.partial_sill < 0.999 * highest_sill)
+            for name in ("range", "shape"):
+                key = f"{name}{index}"
+                found += [name + suffix] * any(abs(point[key] - end) < 1e-3 for end in self.limits.get(key, ()))
+            found += [f"ratio{suffix}"] * bool(free & {"cosine", "stretch"} and item.ratio < 1.001 * LEAST_RATIO)
+        return tuple(found)
 
     def variogram(self, point: Array) -> Variogram:
         free, held = dict(zip(self.limits, map(float, point))), self.held

@@ -17,15 +17,14 @@ from ...ground.linear import add_to_diagonal, row_products
 from ...ground.progress import Progress
 from ...ground.text import translate
 from .blocks import Block, surrounded_blocks, whole
-from .observations import Observations
+from .observations import MOST_TOGETHER, Observations
 from .variogram import Variogram
 
-MOST_EXACT = 600
 MOST_GROUPS = 160
 
 
 class Skill(NamedTuple):
-    """Leave-one-out errors and their variances, on the modelled scale."""
+    """Leave-one-out errors and their variances, on the modelled scale. An interval has its root-mean-square error."""
 
     errors: Array
     variances: Array
@@ -61,7 +60,7 @@ class Judge:
     @cached_property
     def blocks(self) -> list[Block]:
         data = self.observations
-        if len(data) <= MOST_EXACT:
+        if len(data) <= MOST_TOGETHER:
             return whole(len(data))
         return surrounded_blocks(data.coordinates, data.tree, MOST_GROUPS)
 
@@ -79,14 +78,21 @@ class Judge:
         inverse = whitener(covariance_matrix(self.observations, variogram, block.rows))
         whitened = product(inverse, self.observations.table[block.rows])
         # In a small block only the level is estimated again: the residuals are already free of the other terms.
-        basis = qr(whitened[:, : 1 if block.given else -1], mode="economic", check_finite=False)[0]
+        # Non-detects alone could not tell even that.
+        terms = whitened[:, :-1][:, : int(not self.observations.has_intervals) if block.given else None]
+        basis = qr(terms, mode="economic", check_finite=False)[0] if terms.size else terms
         columns = inverse.T[block.given :]
         explained = product(columns, basis)
         total = row_products(columns, columns)
         precision = total - row_products(explained, explained)
         weighted = columns @ whitened[:, -1] - explained @ (basis.T @ whitened[:, -1])
         known = precision > 1e-9 * total  # not so for the only sample of a factor's level
-        return np.array([weighted[known] / precision[known], 1 / precision[known]])
+        extra = self.observations.extra[block.rows[block.given :]][known]
+        variances = 1 / precision[known] - extra
+        errors = weighted[known] * variances
+        return np.array(
+            [np.copysign(np.sqrt(errors**2 + np.abs(variances * extra * precision[known])), errors), variances]
+        )
 
     def stabilise(self, variogram: Variogram, progress: Progress) -> Variogram:
         """Give a very smooth variogram the nugget it needs where, without one, its map would swing wildly."""

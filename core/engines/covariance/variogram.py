@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist, pdist, squareform
 from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.files import State
+from ...ground.lapack import product
 from ...ground.text import translate
 from .families import FAMILIES
 
@@ -55,7 +56,7 @@ class Structure:
         """Coordinates or separations in which this structure is isotropic with range 1."""
         if self.ratio == 1:
             return coordinates / self.range
-        return coordinates @ (correction_matrix(self.angle, self.ratio) / self.range)
+        return product(coordinates, correction_matrix(self.angle, self.ratio) / self.range)
 
     def offset(self, diameter: float) -> float:
         """With no sill, a constant that makes the covariance positive definite within this diameter; else 0."""

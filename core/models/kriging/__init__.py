@@ -1,5 +1,6 @@
 """Simple, ordinary, universal, external-drift, block and indicator kriging."""
 
-from .model import FittedKriging, Kriging, from_state
+from .fitted import FittedKriging, from_state
+from .model import Kriging
 
 __all__ = ["FittedKriging", "Kriging", "from_state"]

@@ -1,38 +1,28 @@
-"""Kriging as a model: its description, its fit and its saved state."""
+"""Kriging as a model to fit."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
-from ...data.distributions.base import Distribution
-from ...data.distributions.gaussian import Gaussian
-from ...data.samples.predictors import Predictors, Terms
-from ...data.samples.sites import Samples, Targets
+from ...data.samples.predictors import Predictors
+from ...data.samples.sites import Samples
 from ...data.transforms.base import Indicator, Transform
-from ...data.transforms.fitting import transform_from_state
-from ...engines.covariance.fitting import VariogramFit, VariogramSettings, given_variogram, observe, warn_if_skewed
+from ...engines.covariance.fitting import VariogramFit, VariogramSettings, given_variogram, observe
+from ...engines.covariance.intervals import complete
 from ...engines.covariance.observations import Observations
+from ...engines.covariance.posterior import sample_posterior
+from ...engines.covariance.remarks import warn_if_skewed
 from ...engines.covariance.variogram import Variogram
-from ...engines.estimates import Parameter, coefficient_parameters
-from ...ground.arrays import Array
-from ...ground.errors import FitError, InputError
-from ...ground.files import State
+from ...ground.errors import InputError
 from ...ground.parallel import map_tasks
 from ...ground.progress import Progress
 from ...ground.text import translate
-from ..base import Criterion, FittedModel, Model
-from .dense import DenseSolver
-from .held_out import held_out_scores
-from .local import LocalSolver
-from .patches import PatchSolver
-from .prediction import predict_cells, predict_points
+from ..base import Model
+from .fitted import MOST_GLOBAL_AUTOMATIC, FittedKriging
 from .support import Solver
 
-MOST_GLOBAL_AUTOMATIC = 2500
 MOST_GLOBAL = 12_000
 MOST_NEIGHBOURS = 500
 
@@ -61,18 +51,47 @@ class Kriging(Model):
         if isinstance(self.variogram, Variogram):
             fit = given_variogram(self.variogram, data, progress)
         else:
-            fit = self.variogram.fit(data, progress.part(0, 0.9), needs_sill=self.mean is not None)
+            fit = self.variogram.fit(data, progress.part(0, 0.9), needs_sill=self.mean is not None, uncertain=True)
         if self.mean is not None and not fit.variogram.has_sill:
             raise InputError(translate("Simple kriging needs a variogram with a sill. Leave the mean empty."))
         if fit.variogram.nugget == 0 and data.contrasts[1]:
             progress.warn(
                 translate("Replicates differ, but the nugget is 0: their mean is mapped as if it had no error.")
             )
-        model = FittedKriging(fit, self.mean, self.neighbours, self.block, fit.aic if self.mean is None else None)
+        model = self._with_uncertainty(fit, progress)
         _explain(model, progress)
         # As a task, so that a long factorisation can be cancelled.
         list(map_tasks(_prepare, model, [None], progress.part(0.9, 1)))
         return model
+
+    def _with_uncertainty(self, fit: VariogramFit, progress: Progress) -> FittedKriging:
+        data = fit.observations
+        if self.mean is not None:
+            data = complete(replace(data, known_mean=self.mean), fit.variogram, progress)
+            fit = replace(fit, observations=fit.observations.completed(data.completion))
+        estimated = bool(fit.candidates)
+        posterior = sample_posterior(data, fit.modes, progress) if fit.modes else None
+        local = bool(self.neighbours and self.neighbours < len(data))
+        named = isinstance(self.variogram, VariogramSettings) and self.variogram.method != "auto"
+        widening = 1.0 if posterior is None else posterior.widening
+        if estimated and posterior is None:
+            # To first order, each parameter raises the true error, and lowers the stated one, by one part in n.
+            count = len(data) - np.mean(data.is_interval) * len(data) / 2 - len(data.terms)
+            widening += 2 * max(fit.candidates[0].parameter_count, 3) / max(float(count), 5)
+        # A Box-Cox λ is part of the scale that a given variogram or mean is on.
+        flexible = data.transform.kind == "normal_score" or (estimated and self.mean is None)
+        return FittedKriging(
+            replace(fit, modes=()),
+            self.mean,
+            self.neighbours,
+            self.block,
+            fit.aic if self.mean is None else None,
+            estimated,
+            posterior,
+            posterior is not None and (named or local),
+            widening,
+            isinstance(self.transform, str) and bool(data.transform.flexibility) and flexible,
+        )
 
     def _check(self, data: Observations) -> None:
         count = min(self.neighbours or len(data), len(data))
@@ -107,138 +126,20 @@ class Kriging(Model):
             )
 
 
-@dataclass(frozen=True, eq=False)
-class FittedKriging(FittedModel):
-    kind: ClassVar[str] = "kriging"
-    default_folds: ClassVar[int] = 1
-
-    variogram_fit: VariogramFit
-    mean: float | None = None
-    neighbours: int | None = None
-    block: bool = False
-    aic: float | None = None
-
-    @property
-    def samples(self) -> Samples:  # type: ignore[override]
-        return self.data.samples
-
-    @property
-    def variogram(self) -> Variogram:
-        return self.variogram_fit.variogram
-
-    @cached_property
-    def data(self) -> Observations:
-        observations = self.variogram_fit.observations
-        return observations if self.mean is None else replace(observations, known_mean=self.mean)
-
-    @cached_property
-    def solver(self) -> Solver:
-        try:
-            if self.neighbours is None and len(self.data) > MOST_GLOBAL_AUTOMATIC:
-                return PatchSolver(self.data, self.variogram)
-            if self.neighbours and self.neighbours < len(self.data):
-                return LocalSolver(self.data, self.variogram, self.neighbours)
-            return DenseSolver(self.data, self.variogram)
-        except np.linalg.LinAlgError as error:
-            raise _singular() from error
-
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        return self.data.terms.predictors.covariates
-
-    @property
-    def averages_cells(self) -> bool:
-        return self.block
-
-    @property
-    def tile_side(self) -> int:
-        return 256 if isinstance(self.solver, PatchSolver) and not self.block else 64
-
-    def predict(self, targets: Targets) -> Distribution:
-        try:
-            if self.block and targets.cell_sides is not None:
-                return predict_cells(self.data, self.variogram, self.solver, targets, targets.cell_sides)
-            return self.data.transform.restore(self.predict_scores(targets))
-        except np.linalg.LinAlgError as error:
-            raise _singular() from error
-
-    def predict_scores(self, targets: Targets) -> Gaussian:
-        """Point predictions on the transformed scale."""
-        return predict_points(self.data, self.variogram, self.solver, targets)
-
-    def refit(self, samples: Samples, progress: Progress) -> FittedKriging:
-        data = Observations(samples, self.data.terms.predictors.fit(samples, progress), self.data.transform)
-        return replace(self, variogram_fit=VariogramFit(self.variogram, data), aic=None)
-
-    def hold_out(self, folds: Array, progress: Progress) -> Distribution | None:
-        (scores,) = map_tasks(held_out_scores, self, [folds], progress)
-        return None if scores is None else self.data.transform.restore(scores)
-
-    def response(self, values: Array) -> Array:
-        return self.data.transform.forward(values) if isinstance(self.data.transform, Indicator) else values
-
-    def default_threshold(self) -> float | None:
-        return self.data.transform.threshold if isinstance(self.data.transform, Indicator) else None
-
-    def criterion(self) -> Criterion | None:
-        return None if self.aic is None else Criterion(self.aic, "ML")
-
-    def parameters(self, level: float = 0.95) -> list[Parameter]:
-        if self.mean is not None:
-            rows = [Parameter("intercept", self.mean)]
-        else:
-            drift = self.solver.drift
-            coefficients = self.data.least_squares + drift.correction
-            rows = coefficient_parameters(self.data.terms, coefficients, drift.covariance, level)
-            rows = rows if self.variogram.has_sill else rows[1:]  # with no sill, the level is not defined
-        numbers = self.variogram.numbers() | self.data.transform.numbers()
-        return rows + [Parameter(name, value) for name, value in numbers.items()]
-
-    def title(self) -> str:
-        if self.mean is not None:
-            kind = translate("Simple kriging")
-        elif self.covariates:
-            kind = translate("Kriging with external drift")
-        else:
-            kind = translate("Universal kriging") if len(self.data.terms) > 1 else translate("Ordinary kriging")
-        if self.data.transform.kind != "none":
-            kind = translate("{kind} of {scale}", kind=kind, scale=self.data.transform.label())
-        if any(item.ratio < 1 for item in self.variogram.structures):
-            kind = translate("{kind}, with anisotropy", kind=kind)
-        return translate("{kind}, averaged over cells", kind=kind) if self.block else kind
-
-    def state(self) -> State:
-        return {
-            "variogram": self.variogram.state(),
-            "terms": self.data.terms.state(),
-            "transform": self.data.transform.state(),
-            "mean": self.mean,
-            "neighbours": self.neighbours,
-            "block": self.block,
-            "aic": self.aic,
-        }
-
-
-def from_state(state: State, samples: Samples) -> FittedKriging:
-    data = Observations(samples, Terms.from_state(state["terms"]), transform_from_state(state["transform"]))
-    return FittedKriging(
-        VariogramFit(Variogram.from_state(state["variogram"]), data),
-        None if state["mean"] is None else float(state["mean"]),
-        None if state["neighbours"] is None else int(state["neighbours"]),
-        bool(state["block"]),
-        None if state.get("aic") is None else float(state["aic"]),
-    )
-
-
 def _prepare(model: FittedKriging, _: None) -> Solver:
     return model.solver
 
 
-def _singular() -> FitError:
-    return FitError(translate("The covariance matrix is singular. Give the variogram a nugget."))
-
-
 def _explain(model: FittedKriging, progress: Progress) -> None:
+    if model.anchored:
+        progress.inform(translate("The stated errors include the uncertainty of the variogram."))
+    elif model.posterior is not None:
+        progress.inform(
+            translate(
+                "That is the most probable variogram. Predictions average over those that the samples leave plausible, "
+                "so the stated errors include its uncertainty."
+            )
+        )
     if model.neighbours is None and len(model.data) > MOST_GLOBAL_AUTOMATIC:
         progress.inform(
             translate(
