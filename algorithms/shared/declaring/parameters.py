@@ -31,6 +31,7 @@ SOURCE_TYPES = {
     "any": QgsProcessing.SourceType.TypeVector,
     "geometry": QgsProcessing.SourceType.TypeVectorAnyGeometry,
     "point": QgsProcessing.SourceType.TypeVectorPoint,
+    "line": QgsProcessing.SourceType.TypeVectorLine,
     "polygon": QgsProcessing.SourceType.TypeVectorPolygon,
 }
 _LARGEST = 1e100
