@@ -95,7 +95,7 @@ def test_a_below_detection_flag_halves_the_limit(algorithm, clean, name):
 
 
 def test_censored_values_that_are_left_out_bring_a_warning(algorithm):
-    assert "these 2 biases" in attempt(algorithm, samples(values=["ND", ">0.9", *map(str, VALUES[2:])])).log
+    assert "these 2 biases" in attempt(algorithm, samples(values=["ND", "<LOD", *map(str, VALUES[2:])])).log
 
 
 def test_ambiguous_numbers_are_refused_by_name(algorithm):

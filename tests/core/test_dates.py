@@ -40,11 +40,11 @@ def test_times(cell):
 
 
 def test_a_month_alone_is_its_first_day():
-    assert set(spelled(["2024-08", "08/2024", "Aug 2024", "agosto de 2024"])) == {"2024-08-01T00:00:00"}
+    assert set(spelled(["2024-08", "08/2024", "Aug 2024", "agosto de 2024", "Aug-24", "ago-24", "ago.-24"])) == {"2024-08-01T00:00:00"}
 
 
 def test_what_is_not_a_date():
-    cells = [None, "", "n/a", np.nan, pd.NaT, 2024, "2024", "1.5", "2024.03", "31/02/2024", "plot 3 2024", "Mar-24"]
+    cells = [None, "", "n/a", np.nan, pd.NaT, 2024, "2024", "1.5", "2024.03", "31/02/2024", "plot 3 2024", "24-Mar"]
     assert np.isnat(read_dates(cells, "when")).all()
 
 

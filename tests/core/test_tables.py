@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sillmap.core.data.samples.numbers import read_numbers
-from sillmap.core.data.tables import importing
+from sillmap.core.data.tables import sources
 from sillmap.core.data.tables.importing import import_file, import_rows
 from sillmap.core.data.tables.settings import Settings
 from sillmap.core.ground.errors import InputError
@@ -113,7 +113,7 @@ def test_broken_files_are_refused_by_cause(content, message, read):
 
 
 def test_the_size_limit(read, monkeypatch):
-    monkeypatch.setattr(importing, "MOST_MEGABYTES", 0)
+    monkeypatch.setattr(sources, "MOST_MEGABYTES", 0)
     with pytest.raises(InputError, match="larger than"):
         read(CLEAN)
 

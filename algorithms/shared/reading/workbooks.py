@@ -25,6 +25,7 @@ MOST_UNPACKED_MEGABYTES = 300
 # GDAL hands over every cell as text. This is how it spells a number; 007 and 1.10 must have been text.
 _STORED_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d*[1-9])?|-?[1-9](\.\d+)?[eE][+-]\d+", re.ASCII)
 _STORED_DATE = re.compile(r"\d{4}/\d\d/\d\d(?: [\d:.]+)?")
+_FREE_SECTOR = 0xFFFFFFFF
 _WORKBOOK_PART = "xl/workbook.xml"
 _SINCE_1904 = re.compile(rb"""date1904=["'](1|true)["']""")
 
@@ -40,11 +41,40 @@ def read_workbook(path: Path, progress: Progress) -> dict[str, Rows]:
         if typed is None:
             shutil.copyfile(path, copy)
         sheets = _read_sheets(str(copy), driver, progress)
+    if sheets is None and _is_whole(path, driver):
+        raise InputError(
+            translate(
+                "The workbook looks whole, but the GDAL library in this QGIS cannot read it. Open it in a spreadsheet "
+                "and save it as CSV or as a new XLSX file."
+            )
+        )
     if sheets is None:
         raise _unreadable()
     if typed is not None:
         return {name: [[_from_1904(cell, typed) for cell in row] for row in rows] for name, rows in sheets.items()}
     return sheets
+
+
+def _is_whole(path: Path, driver: str) -> bool:
+    """Whether the container is complete and holds a workbook, whatever GDAL makes of it."""
+    if driver != "XLS":
+        try:
+            with zipfile.ZipFile(path) as archive:
+                return archive.testzip() is None and bool({_WORKBOOK_PART, "content.xml"} & set(archive.namelist()))
+        except (RuntimeError, zipfile.BadZipFile, zlib.error):
+            return False
+    # A compound file: its header lists the sectors of a table that has an entry for each sector in use.
+    content = path.read_bytes()
+    size = 4096 if content[30:31] == b"\x0c" else 512
+
+    def entries(block: bytes) -> list[int]:
+        return [int.from_bytes(block[at : at + 4], "little") for at in range(0, len(block), 4)]
+
+    tables = [sector for sector in entries(content[76:512]) if sector != _FREE_SECTOR]
+    chain = [entry for sector in tables for entry in entries(content[(sector + 1) * size : (sector + 2) * size])]
+    last = max([*tables, *(sector for sector, entry in enumerate(chain) if entry != _FREE_SECTOR)], default=0)
+    named = any(name.encode("utf-16-le") in content for name in ("Workbook", "Book\0"))
+    return named and (last + 1) * size < len(content)
 
 
 def _copy_without_1904(path: Path, copy: Path) -> set[str] | None:

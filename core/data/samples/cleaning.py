@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,45 +13,111 @@ from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
 from .frame import Frame
-from .numbers import ABOVE_RANGE, MISSING_CODES, NO_LIMIT, read_numbers
+from .labels import Cells, read_labels
+from .numbers import MISSING_CODES, read_numbers
+from .pooling import Pool
+from .results import (
+    Companions,
+    Results,
+    exclusions,
+    in_one_unit,
+    negative_limits,
+    note_exclusions,
+    qualify,
+    with_flags,
+)
+from .roles import DETECTION_SUFFIX as DETECTION_SUFFIX
+from .roles import columns_for, companions, role_of
 from .sites import Samples, is_present, is_text
-
-DETECTION_SUFFIX = "_below_lod"
-_TRUE_WORDS = ("1", "1.0", "true", "t", "yes", "y", "sí", "si", "verdadero")
-
-Cells = Mapping[str, Any]  # raw columns by name; None or NaN where a cell is empty
-
-
-def read_labels(cells: Iterable[object]) -> Array:
-    """A column as text, such as station ids: leading zeros stay, and 7.0 is "7"."""
-    return np.array([_label(cell) for cell in cells], str)
+from .units import unit_in_name, with_basis
 
 
 def read_measurements(table: Cells, name: str, progress: Progress) -> Array:
-    """A column as floats, with half the limit for a non-detect."""
-    values, bounds = read_intervals(table, name, progress)
-    note_stand_ins(name, bounds[:, 0] < bounds[:, 1], progress)
+    """A column as floats, with stand-ins for intervals."""
+    values, bounds = _read_column(table, name, progress).intervals()
+    note_intervals(name, bounds, progress, kept=False)
     return values
 
 
+def read_intervals(table: Cells, name: str, progress: Progress) -> tuple[Array, Array]:
+    """Values and bounds, as `Samples` holds them, with NaN for rows that have none."""
+    results, _, _ = _read_results(table, name, progress)
+    rows = np.flatnonzero(results.present)
+    if len(rows):
+        Pool(table, rows, np.column_stack([rows, rows]), name, (), ()).refuse_unlike(results.take(rows), progress)
+    return in_one_unit(results, name, progress)[0].intervals()
+
+
 def note_stand_ins(name: str, censored: Array, progress: Progress) -> None:
+    """For a method that is handed intervals and cannot use them."""
     if censored.any():
         progress.inform(
             translate(
-                "Values of '{name}' below the detection limit, taken as half the limit: {count}.",
+                "This tool cannot use intervals. Values of '{name}' above a range are taken as its limit, and those "
+                "below detection as half the limit: {count}.",
                 name=name,
                 count=int(censored.sum()),
             )
         )
 
 
-def read_intervals(table: Cells, name: str, progress: Progress) -> tuple[Array, Array]:
-    """Values and bounds, as `Samples` holds them. A non-detect is `<0.1`, or flagged in `<name>_below_lod`."""
+def note_intervals(name: str, bounds: Array | None, progress: Progress, *, kept: bool, able: bool = True) -> None:
+    """One line on how non-detects and values above range were taken. `able` is whether the tool can keep them."""
+    below, above = (0, 0) if bounds is None else np.isinf(bounds).sum(axis=0).tolist()
+    lines = [] if able else [translate("This tool cannot use intervals.")]
+    if below and kept:
+        text = translate(
+            "Values of '{name}' below the detection limit, taken as intervals: {count}.", name=name, count=below
+        )
+        lines.append(text)
+    elif below:
+        text = translate(
+            "Values of '{name}' below the detection limit, taken as half the limit: {count}.", name=name, count=below
+        )
+        lines.append(text)
+    if above and kept:
+        lines.append(
+            translate("Values of '{name}' above the range, taken as intervals: {count}.", name=name, count=above)
+        )
+    elif above:
+        text = translate(
+            "Values of '{name}' above the range, taken as its limit, which understates them: {count}.",
+            name=name,
+            count=above,
+        )
+        lines.append(text)
+    if below or above:
+        (progress.warn if above and not kept else progress.inform)(" ".join(lines), "intervals")
+
+
+def doubt_lost_intervals(name: str, count: int, progress: Progress) -> None:
+    if count:
+        progress.doubt(
+            translate(
+                "Values of '{name}' such as ND give no limit, and leaving out these {count} biases the result. Write "
+                "them as '<' and the limit, or give one to Import samples (DETECTION_LIMIT).",
+                name=name,
+                count=count,
+            ),
+            "lost intervals",
+        )
+
+
+def doubt_negative_limits(samples: Samples, progress: Progress) -> None:
+    if limits := negative_limits(samples.values[~samples.censored]):
+        progress.doubt(
+            translate(
+                "The negative values of '{name}' ({values}) look like detection limits or codes, but are used as "
+                "numbers. Say what they are in Import samples (NEGATIVES).",
+                name=samples.name,
+                values=limits,
+            ),
+            "negative limits",
+        )
+
+
+def _read_column(table: Cells, name: str, progress: Progress) -> Results:
     numbers = read_numbers(table[name], name)
-    below = numbers.below_detection
-    if name + DETECTION_SUFFIX in table:
-        below = below | np.isin(np.char.lower(read_labels(table[name + DETECTION_SUFFIX])), _TRUE_WORDS)
-    below = below & np.isfinite(numbers.values)
     if numbers.is_word.any():
         progress.warn(
             translate(
@@ -61,8 +127,6 @@ def read_intervals(table: Cells, name: str, progress: Progress) -> tuple[Array, 
                 count=int(numbers.is_word.sum()),
             )
         )
-    if getattr(table[name], "dtype", object) != np.float64:
-        _warn_of_censoring(table[name], np.flatnonzero(np.isnan(numbers.values)), name, progress)
     lowest = float(np.fmin.reduce(numbers.values, initial=np.inf))
     if lowest in MISSING_CODES:
         progress.warn(
@@ -73,29 +137,28 @@ def read_intervals(table: Cells, name: str, progress: Progress) -> tuple[Array, 
                 value=lowest,
             )
         )
-    stand_ins = np.where(below, np.minimum(numbers.values / 2, numbers.values), numbers.values)
-    return stand_ins, np.column_stack([np.where(below, -np.inf, numbers.values), numbers.values])
+    return with_flags(Results.of(numbers), table, name, progress)
 
 
-def _warn_of_censoring(cells: Any, missing: Array, name: str, progress: Progress) -> None:
-    texts = [cells[row].strip() for row in missing if isinstance(cells[row], str)]
-    censored = [text for text in texts if NO_LIMIT.fullmatch(text) or ABOVE_RANGE.fullmatch(text)]
-    if censored:
-        progress.warn(
-            translate(
-                "Values of '{name}' such as '{example}' seem to be the lowest or highest, and leaving out these "
-                "{count} biases the result. Write them as numbers, or as '<' and the detection limit.",
-                name=name,
-                example=censored[0][:40],
-                count=len(censored),
-            )
-        )
+def _read_results(table: Cells, name: str, progress: Progress) -> tuple[Results, Companions, Array]:
+    """The results, the columns that speak of them, and which rows are blanks, spikes or rejected."""
+    columns = companions(list(table), name)
+    columns["basis"] = columns_for(table, "basis") if role_of(name) == "result" else []
+    results = qualify(_read_column(table, name, progress), table, name, columns, progress)
+    reasons = exclusions(table, columns["qualifier"], len(results.values))
+    note_exclusions(reasons, progress)
+    excluded = reasons != ""
+    doubt_lost_intervals(name, int((results.without_limit & ~excluded).sum()), progress)
+    return replace(results, values=np.where(excluded, np.nan, results.values)), columns, excluded
 
 
 def read_covariate(table: Cells, name: str, progress: Progress) -> Array:
-    """Numbers, or the labels of a factor where the column is mostly words."""
+    """Numbers, or the labels of a factor where the column is mostly words, or only classes such as `<5` and `>5`."""
     numbers = read_numbers(table[name], name)
-    if numbers.is_word.sum() > 0.1 * np.isfinite(numbers.values).sum():
+    exact = np.isfinite(numbers.values) & ~numbers.below_detection & ~numbers.above_range
+    if numbers.is_word.sum() > 0.1 * np.isfinite(numbers.values).sum() or (
+        numbers.above_range.any() and not exact.any()
+    ):
         return read_labels(table[name])
     return read_measurements(table, name, progress)
 
@@ -123,17 +186,20 @@ def clean_samples(
     covariates: Sequence[str] = (),
     labels: Sequence[str] = (),
     factors: Sequence[str] = (),
+    distinct: Sequence[str] = (),
 ) -> tuple[Samples, Array]:
     """The usable samples and their row numbers.
 
     `labels` are columns kept as text, such as ids and groups. `factors` are covariates whose numbers are classes.
+    Repeats at one place are doubted if another column tells them apart, unless the labels do too, or the `distinct`
+    columns, which the caller takes into account.
     """
-    for name in (field, *covariates, *labels):
+    for name in (field, *covariates, *labels, *distinct):
         if name not in table:
             raise InputError(translate("There is no field named '{name}'.", name=name))
     if field in covariates:
         raise InputError(translate("The field '{name}' cannot be its own covariate.", name=field))
-    values, bounds = read_intervals(table, field, progress)
+    results, beside, excluded = _read_results(table, field, progress)
     columns = {
         name: read_labels(table[name]) if name in factors else read_covariate(table, name, progress)
         for name in covariates
@@ -144,7 +210,8 @@ def clean_samples(
         progress.warn(
             translate("Features left out for having no usable geometry: {count}.", count=int((~usable).sum()))
         )
-    for name, column in {field: values, **columns}.items():
+    usable &= ~excluded
+    for name, column in {field: results.values, **columns}.items():
         lost = usable & ~is_present(column)
         usable &= ~lost
         if lost.any():
@@ -159,7 +226,17 @@ def clean_samples(
             )
     rows = np.flatnonzero(usable)
     kept = {name: column[rows] for name, column in columns.items()}
-    return Samples(coordinates[rows], values[rows], kept, field, bounds=bounds[rows]), rows
+    classes = [name for name in covariates if is_text(columns[name]) or role_of(name) in ("date", "analyte")]
+    pool = Pool(table, rows, coordinates[rows], field, [*columns, *distinct], [*labels, *distinct, *classes])
+    results, unit = results.take(rows), ""
+    pool.refuse_unlike(results, progress)
+    if not columns_for(columns, "analyte"):
+        results, unit = in_one_unit(results, field, progress)
+    unit = with_basis(unit, max(results.bases.tolist(), key=len))
+    values, bounds = results.intervals()
+    pool.doubt_unread(beside, progress)
+    pool.doubt_repeats(values, progress)
+    return Samples(coordinates[rows], values, kept, field, bounds=bounds, unit=unit or unit_in_name(field)), rows
 
 
 def samples_from_table(
@@ -186,11 +263,7 @@ def samples_from_table(
             raise InputError(translate("There is no field named '{name}'.", name=name))
     coordinates = np.column_stack([read_numbers(cells[name], name).values for name in (x, y)])
     samples, _ = clean_samples(coordinates, cells, field, progress, covariates, labels)
+    note_intervals(field, samples.bounds, progress, kept=True)
+    doubt_negative_limits(samples, progress)
     frame = Frame.for_points(samples.coordinates, crs, progress)
     return replace(samples, coordinates=frame.project(samples.coordinates), frame=frame)
-
-
-def _label(cell: object) -> str:
-    if isinstance(cell, float):
-        return "" if not np.isfinite(cell) else str(int(cell)) if cell.is_integer() else str(cell)
-    return "" if cell is None else str(cell).strip()

@@ -1,4 +1,4 @@
-"""Reading dates as people type them: `2024-03-05T14:30`, `2024-03`, `5/3/24`, `March 5, 2024`, `5 de marzo de 2024`."""
+"""Reading dates as people type them: `2024-03-05T14:30`, `Mar-24`, `5/3/24`, `March 5, 2024`, `5 de marzo de 2024`."""
 
 from __future__ import annotations
 
@@ -41,6 +41,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})([-/.]) ?(\d{1,2})\2 ?(\d{1,2})\.?")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 _YEAR_MONTH = re.compile(r"(?P<year>[12]\d{3})[-/](?P<month>\d{1,2})")
 _MONTH_YEAR = re.compile(r"(?P<month>\d{1,2})[-/](?P<year>[12]\d{3})")
+_SHORT_MONTH = re.compile(r"[^\W\d_]+\.?(?:[-/]| ?['’])\d\d")  # Jan-19, as spreadsheets show a month
 _COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)(?:t(\d\d)(\d\d)(\d\d)?z?)?")
 _FIRST_SHORT_YEAR = 1969  # two-digit years run from 1969 to 2068, as in POSIX
 
@@ -138,7 +139,7 @@ def _read_named_month(text: str, clock: timedelta) -> datetime | None:
     if len(words) != 1 or words[0] not in _MONTHS:
         return None
     lengths = [len(number) for number in numbers]
-    if lengths == [4]:
+    if lengths == [4] or _SHORT_MONTH.fullmatch(text):
         year, day = numbers[0], "1"
     elif lengths in ([4, 1], [4, 2]):
         year, day = numbers

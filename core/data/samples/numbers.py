@@ -1,4 +1,4 @@
-"""Reading numbers as people type them: `1,5`, `1 234,5`, `<0.1`, `n/a`."""
+"""Reading numbers as people type them: `1,5`, `1 234,5`, `<0.1`, `ND<1`, `0.5 U`, `>500`, `n/a`."""
 
 from __future__ import annotations
 
@@ -14,16 +14,30 @@ import numpy as np
 from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.text import translate
+from .codes import Mark, read_mark
 
 _MISSING = (
     "- -- --- – — ? . na n/a n.a. nan null none nd n.d. n/d s/d ns n.s. ins inf -inf +inf infinity -infinity "
     "#n/a #n/d #div/0! #value! #ref! #num! #name? #null! #¡div/0! #¡valor! #¡ref! #¡num! #¿nombre? #¡nulo!"
 )
 MISSING_WORDS = frozenset(["", *_MISSING.split()])
-NO_LIMIT = re.compile(r"< ?[a-z][a-z. ]{0,6}|b\.?d\.?l\.?|n[./]?d\.?|not detected|no detectado", re.IGNORECASE)
-ABOVE_RANGE = re.compile(r"(>=?|≥) ?[\d.,].*")
+_LIMIT_NAME = r"(?:l\.?o?\.?[dqcr]\.?|[mr]?[dr]l|[ep]ql)"
+_NOT_DETECTED = r"(?:n[./]?d\.?|b\.?[dqr]\.?l\.?|bl[dq]|not detected|non-?detect(?:ed)?|no detectado)"
+_NO_LIMIT = re.compile(
+    rf"< ?[a-z][a-z. ]{{0,6}}|{_NOT_DETECTED}|\*non-detect|\*present <ql|below detection(?: limit)?", re.IGNORECASE
+)
+_BELOW = re.compile(
+    rf"(?:{_NOT_DETECTED}|< ?{_LIMIT_NAME}) ?[(\[]? ?[<=:@]? ?(?=[\d.,])"
+    r"|(?:less than|lt|menor (?:que|de|a)|inferior a|u) ",
+    re.IGNORECASE,
+)
+_ABOVE = re.compile(r"(?:>=?|≥) ?|(?:greater than|gt|mayor (?:que|de|a)|superior a) ", re.IGNORECASE)
+# Without a space only U and J are qualifiers: 12B is more often a name.
+_QUALIFIED = re.compile(
+    rf"(.*\d)(?: ?((?:U|J)[BDHJ]?[*+-]?|\*+)| \(?([BDEHJRU]{{1,3}}[*+-]?|u|ND)\)?| ?\((?i:{_LIMIT_NAME})\))"
+)
 MISSING_CODES = (-99, -99.9, -999, -999.9, -9999, -99999)
-_NUMBER = re.compile(r"(<=?|≤)?([+-]?)(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?(?:\s?%)?", re.ASCII)
+_NUMBER = re.compile(r"(<=?|≤|>)?([+-]?)(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?(?:\s?%)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<=[<=≤])\s+")
 _SPELLINGS = {
@@ -33,9 +47,15 @@ _SPELLINGS = {
 
 
 class Numbers(NamedTuple):
-    values: Array  # NaN where missing or not a number; the limit itself where below detection
+    values: Array  # NaN where missing or not a number; for an interval its limit, or NaN if it gives none, as in ND
     below_detection: Array
     is_word: Array  # text that is neither a number nor a usual way to say "missing"
+    above_range: Array
+
+    @classmethod
+    def exact(cls, values: Array) -> Numbers:
+        nothing = np.zeros(len(values), bool)
+        return cls(values, nothing, nothing, nothing)
 
 
 def read_numbers(
@@ -46,11 +66,10 @@ def read_numbers(
     `1,234` is settled by `decimal_mark`, else by the other cells, else by `settle(cell)`, else refused by name.
     """
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiub":
-        nothing = np.zeros(len(cells), bool)
-        return Numbers(np.where(np.isfinite(cells), cells, np.nan), nothing, nothing)
+        return Numbers.exact(np.where(np.isfinite(cells), cells, np.nan))
     cells = list(cells)
     tidied = {cell: _tidy(cell) for cell in set(cells) if isinstance(cell, str)}
-    matches = {cell: match for cell, text in tidied.items() if (match := _NUMBER.fullmatch(text))}
+    matches = {cell: match for cell, text in tidied.items() if (match := _match(text))}
     marks = {cell: _evident_mark(match) for cell, match in matches.items()}
     evidence = {decimal_mark} if decimal_mark else {mark for mark in marks.values() if mark}
     readings = {}
@@ -63,16 +82,23 @@ def read_numbers(
         [readings.get(cell, math.nan) if isinstance(cell, str) else _as_float(cell) for cell in cells], float
     )
     values[~np.isfinite(values)] = np.nan
-    below = {cell for cell in readings if matches[cell][1]}
+    below = {cell for cell in readings if matches[cell][1] in ("<", "<=", "≤")}
+    below |= {cell for cell, text in tidied.items() if cell not in readings and _NO_LIMIT.fullmatch(text)}
+    above = {cell for cell in readings if matches[cell][1] == ">"}
     words = {cell for cell, text in tidied.items() if cell not in readings and text.lower() not in MISSING_WORDS}
     return Numbers(
-        values, np.array([cell in below for cell in cells], bool), np.array([cell in words for cell in cells], bool)
+        values, *(np.array([cell in found for cell in cells], bool) for found in (below, words - below, above))
     )
+
+
+def is_result(text: str) -> bool:
+    """Whether a text is a number, an interval or a non-detect with no limit."""
+    return bool(_match(_tidy(text)) or _NO_LIMIT.fullmatch(text))
 
 
 def decimal_marks(cells: Iterable[object]) -> set[str]:
     """The decimal marks that these cells show beyond doubt."""
-    matches = (_NUMBER.fullmatch(_tidy(cell)) for cell in set(cells) if isinstance(cell, str))
+    matches = (_match(_tidy(cell)) for cell in set(cells) if isinstance(cell, str))
     return {mark for match in matches if match and (mark := _evident_mark(match))}
 
 
@@ -91,6 +117,22 @@ def _tidy(text: str) -> str:
         text = re.sub("[！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
         text = re.sub(r"−|–(?=\d)", "-", text)
     return _GROUP_SPACE.sub("", text.strip())
+
+
+def _match(text: str) -> re.Match[str] | None:
+    """A laboratory's other spellings are first turned into `<1`, `>1` or a bare number."""
+    if (plain := _NUMBER.fullmatch(text)) or len(text) > 60:
+        return plain
+    sign = ""
+    if qualified := _QUALIFIED.fullmatch(text):
+        text, mark = qualified[1], read_mark(qualified[2] or qualified[3] or "")
+        if mark is Mark.REJECTED:
+            return None
+        sign = "<" if mark is Mark.BELOW else ""
+    for pattern, meaning in ((_BELOW, "<"), (_ABOVE, ">")):
+        if start := pattern.match(text):
+            text, sign = text[start.end() :].rstrip(")] "), meaning
+    return _NUMBER.fullmatch(sign + text.lstrip("<") if sign else text.removeprefix("=").lstrip())
 
 
 def _evident_mark(match: re.Match[str]) -> str | None:

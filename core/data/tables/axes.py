@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 from ...ground.errors import InputError
 from ...ground.text import translate
-from .settings import Cell, Settings, listed, spell
+from ..samples.labels import listed
+from ..samples.roles import name_words
+from .settings import Cell, Settings, spell
 
 _WORDS = {
     "degrees": ("lon long lng longitude longitud londd longdd", "lat latitude latitud latdd"),
@@ -18,6 +18,7 @@ _WORDS = {
     "compass": ("easting eastings east este utme e", "northing northings north norte utmn n"),
 }
 _AXES = {word: (kind, axis) for kind, pair in _WORDS.items() for axis in (0, 1) for word in pair[axis].split()}
+_EXPONENT = re.compile(r"[<>+-]?[\d.,]+[eE][+-]?\d+")
 _FILLER = re.compile(r"coord\w*|utm|point|gps|dd|dec|decimal|deg|degrees|grados|m|ft|wgs|etrs|nad|\d+")
 
 
@@ -27,19 +28,12 @@ class Axes(NamedTuple):
     degrees: bool  # whether the names say longitude and latitude
 
 
-@lru_cache(maxsize=4096)
-def name_words(name: str) -> tuple[str, ...]:
-    """`decimalLongitude (°W)` gives decimal, longitude, w."""
-    plain = "".join(letter for letter in unicodedata.normalize("NFD", name) if not unicodedata.combining(letter))
-    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub("(?<=[a-z])(?=[A-Z])", " ", plain).lower()))
-
-
 def named_axis(name: str) -> tuple[str, int, int] | None:
     """The kind of coordinate, 0 for x or 1 for y, and how many other words weaken the match."""
     words = name_words(re.sub(r"[(\[].*", "", name[:80]))
     found = [_AXES[word] for word in words if word in _AXES]
     others = [word for word in words if word not in _AXES and not _FILLER.fullmatch(word)]
-    if not found or len(others) > 2:
+    if not found or len(others) > 2 or _EXPONENT.fullmatch(name):
         return None
     kind, axis = min(found, key=lambda item: list(_WORDS).index(item[0]))
     return kind, axis, len(others) + (words in (("e",), ("n",)))
@@ -53,9 +47,21 @@ def column_named(names: Sequence[str], wanted: str) -> int | None:
     return next((index for index, name in enumerate(names) if words and name_words(name[:200]) == words), None)
 
 
-def names_coordinates(row: Sequence[Cell], settings: Settings) -> bool:
-    """Whether a row could be the header."""
-    return bool(_pairs([spell(cell) for cell in row], settings, by_number=False))
+def named_pairs(row: Sequence[Cell], settings: Settings) -> list[Axes]:
+    """The columns that would hold the coordinates if this row were the header, best first."""
+    return [axes for _, axes in sorted(_pairs([spell(cell) for cell in row], settings, by_number=False))]
+
+
+def coordinate_columns(names: Sequence[str], settings: Settings) -> tuple[int, ...]:
+    """The likeliest two; empty where there are none."""
+    pairs = _pairs(names, settings, by_number=True)
+    return min(pairs)[1][:2] if pairs else ()
+
+
+def no_such_column(name: str, names: Sequence[str]) -> InputError:
+    return InputError(
+        translate("There is no column named '{name}'. The columns are: {names}.", name=name, names=listed(names, 40))
+    )
 
 
 def choose_axes(names: Sequence[str], settings: Settings) -> Axes:
@@ -63,18 +69,12 @@ def choose_axes(names: Sequence[str], settings: Settings) -> Axes:
     if not pairs:
         for wanted in filter(None, (settings.x_field, settings.y_field)):
             if _given(names, wanted, True) is None:
-                raise InputError(
-                    translate(
-                        "There is no column named '{name}'. The columns are: {names}.",
-                        name=wanted,
-                        names=listed(list(names), 40),
-                    )
-                )
+                raise no_such_column(wanted, names)
         raise InputError(
             translate(
                 "No pair of columns is named like coordinates. Name two different ones (X_FIELD and Y_FIELD) among: "
-                "{names}. If those are not the columns' names, set the header's row (HEADER_ROW) or the separator "
-                "(SEPARATOR).",
+                "{names}. If the coordinates are in another file, give it (STATIONS). If those are not the columns' "
+                "names, set the header's row (HEADER_ROW) or the separator (SEPARATOR).",
                 names=listed(list(names), 40),
             )
         )
@@ -91,7 +91,7 @@ def choose_axes(names: Sequence[str], settings: Settings) -> Axes:
 
 def _given(names: Sequence[str], wanted: str, by_number: bool) -> int | None:
     index = column_named(names, wanted)
-    if index is None and by_number and wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+    if index is None and by_number and wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(names):
         return int(wanted) - 1
     return index
 

@@ -12,14 +12,14 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from ..samples.cleaning import DETECTION_SUFFIX
 from ..samples.dates import AmbiguousDateError, read_dates
-from ..samples.numbers import ABOVE_RANGE, MISSING_CODES, MISSING_WORDS, NO_LIMIT, Numbers
-from .axes import name_words
+from ..samples.labels import listed
+from ..samples.numbers import MISSING_CODES, MISSING_WORDS, Numbers, is_result
+from ..samples.results import Results
+from ..samples.roles import DETECTION_SUFFIX, RANGE_SUFFIX, name_words, role_of
 from .marks import NumberReader, plain_numbers
-from .settings import Cell, listed, spell
+from .settings import Cell, spell
 
-RANGE_SUFFIX = "_above_range"
 MOST_STRAY = 0.2  # the share of a column that may fail to be of its type
 _CODE = re.compile(r"0\d+|\d{16,}")  # a number would lose its zeros or its last digits
 _IDENTIFIER = re.compile(
@@ -41,49 +41,46 @@ class Column:
     def text(self) -> Array:
         return np.array([spell(cell) or None for cell in self.cells], object)
 
-    def where(self, pattern: re.Pattern[str]) -> Array:
-        found = {cell for cell in set(self.cells) if isinstance(cell, str) and pattern.fullmatch(cell)}
-        return np.array([cell in found for cell in self.cells]) if found else np.zeros(len(self.cells), bool)
-
     def describe(self, chosen: Array) -> dict[str, object]:
         """For a message about some of the cells."""
         indices = np.flatnonzero(chosen).tolist()
-        example, rows = spell(self.cells[indices[0]])[:40], listed([self.rows[index] for index in indices], 5)
+        example, rows = spell(self.cells[indices[0]])[:40] or "ND", listed([self.rows[index] for index in indices], 5)
         return {"name": self.name, "count": len(indices), "example": example, "rows": rows}
 
 
-def typed_fields(column: Column, reader: NumberReader, progress: Progress) -> dict[str, Array]:
-    """The column's field, followed by its flags if it has any."""
+def read_column(column: Column, reader: NumberReader, progress: Progress, of_results: bool = False) -> Array | Numbers:
+    """Numbers, or else an array of dates or text. A column `of_results` is numbers however many words it has."""
     words = name_words(column.name)
-    named_id, named_date = _IDENTIFIER.fullmatch(" ".join(words)), bool(_DATE_WORDS & set(words))
-    if not (named_id or named_date) and (values := plain_numbers(column.cells)) is not None:
-        none = np.zeros(len(values), bool)
-        return _number_fields(column, Numbers(values, none, none), none, none, progress)
+    named_id = _IDENTIFIER.fullmatch(" ".join(words)) or role_of(column.name) in ("station", "sample")
+    named_date = bool(_DATE_WORDS & set(words))
+    if (of_results or not (named_id or named_date)) and (values := plain_numbers(column.cells)) is not None:
+        return Numbers.exact(values)
+    if of_results:
+        numbers = reader.read(column.cells, column.name)
+        _warn_of_stray(column, numbers.is_word, progress)
+        return numbers
     spelled = [text for text in map(spell, set(column.cells)) if text.lower() not in MISSING_WORDS]
     if named_id and not all(re.fullmatch(r"\d+(\.0)?", cell) for cell in spelled):
-        return {column.name: column.text()}
+        return column.text()
     dates = _as_dates(column, spelled, named_date, reader.settings.date_order, progress)
     if dates is not None:
         timed = (dates != dates.astype("datetime64[D]"))[~np.isnat(dates)].any()
-        return {column.name: np.where(np.isnat(dates), np.array(None), dates.astype(str)) if timed else dates}
+        return np.where(np.isnat(dates), np.array(None), dates.astype(str)) if timed else dates
     if any(map(_CODE.fullmatch, spelled)) and not any(re.search(r"\d[.,]\d|^<", cell) for cell in spelled):
-        return {column.name: column.text()}
+        return column.text()
     progress.check()
     return _as_numbers(column, reader, progress)
 
 
-def _as_numbers(column: Column, reader: NumberReader, progress: Progress) -> dict[str, Array]:
+def _as_numbers(column: Column, reader: NumberReader, progress: Progress) -> Array | Numbers:
     """The column stays text where too much of it is words."""
-    above, no_limit = column.where(ABOVE_RANGE), column.where(NO_LIMIT)
-    cells = [spell(cell).lstrip(">=≥ ") if flag else cell for cell, flag in zip(column.cells, above.tolist())]
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    filled = len(cells) - sum(text.lower() in MISSING_WORDS for text in texts)
-    digits = len(cells) - sum(not text.lstrip("<=≤+-−–., ")[:1].isdigit() for text in texts)
-    if 2 * digits < filled - no_limit.sum():
-        return {column.name: column.text()}
+    texts = [text for text in map(spell, column.cells) if text.lower() not in MISSING_WORDS]
+    probes, filled = texts[:: 1 + len(texts) // 500], len(texts)
+    if 2 * sum(map(is_result, probes)) < len(probes):
+        return column.text()
     progress.check()
-    numbers = reader.read(cells, column.name)
-    stray, count = numbers.is_word & ~no_limit, int(np.isfinite(numbers.values).sum())
+    numbers = reader.read(column.cells, column.name)
+    stray, count = numbers.is_word, int(np.isfinite(numbers.values).sum())
     if not count or stray.sum() > MOST_STRAY * filled:
         if count > stray.sum():
             progress.warn(
@@ -93,31 +90,31 @@ def _as_numbers(column: Column, reader: NumberReader, progress: Progress) -> dic
                     **column.describe(stray),
                 )
             )
-        return {column.name: column.text()}
+        return column.text()
     _warn_of_stray(column, stray, progress)
-    return _number_fields(column, numbers, above & ~stray, no_limit, progress)
+    return numbers
 
 
-def _number_fields(
-    column: Column, numbers: Numbers, above: Array, no_limit: Array, progress: Progress
-) -> dict[str, Array]:
-    values = numbers.values
-    if no_limit.any():
+def number_fields(column: Column, results: Results, progress: Progress) -> dict[str, Array]:
+    """The column's field, followed by its flags if it has any."""
+    values, below, above = results.values, results.below & results.present, results.above & results.present
+    if results.without_limit.any():
         progress.warn(
             translate(
                 "Cells of '{name}' such as '{example}' give no detection limit and were left empty: {count}. If they "
-                "are low values, maps without them come out too high: write them as '<' and the limit.",
-                **column.describe(no_limit),
+                "are low values, maps without them come out too high: give their limit (DETECTION_LIMIT).",
+                **column.describe(results.without_limit),
             )
         )
     if above.any():
-        progress.warn(
+        progress.inform(
             translate(
-                "Cells of '{name}' such as '{example}' were taken as that limit, which understates them: {count}.",
+                "Cells of '{name}' such as '{example}' keep that limit, with a 1 in a field ending in "
+                "_above_range: {count}.",
                 **column.describe(above),
             )
         )
-    codes = np.isin(values, MISSING_CODES) & (values == np.nanmin(values))
+    codes = np.isin(values, MISSING_CODES) & (values == np.fmin.reduce(values))
     if codes.any():
         progress.warn(
             translate(
@@ -128,7 +125,7 @@ def _number_fields(
         )
     whole = bool(np.all(values == np.round(values)) and np.abs(values).max() < 1e15)
     fields = {column.name: values.astype(np.int64) if whole else values}
-    flags = {DETECTION_SUFFIX: numbers.below_detection, RANGE_SUFFIX: above}
+    flags = {DETECTION_SUFFIX: below, RANGE_SUFFIX: above}
     return fields | {column.name + suffix: flag for suffix, flag in flags.items() if flag.any()}
 
 

@@ -7,12 +7,12 @@ import csv
 import io
 import re
 import unicodedata
-from itertools import islice
 
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .axes import names_coordinates
+from .axes import named_pairs
+from .layout import header_rows
 from .settings import Rows, Settings
 
 # UTF-32's little-endian mark begins with UTF-16's.
@@ -60,7 +60,9 @@ def _decode(content: bytes, encoding: str, progress: Progress) -> str:
     runs = _UNDECODED.findall(text)
     if not runs:
         return text
-    if b"\0" not in content[:4000] and sum(len(run) for run in runs if len(run) > 3) > len(runs):
+    if b"\0" not in content[:4000] and (
+        sum(len(run) for run in runs if len(run) > 3) > len(runs) or _is_japanese(content)
+    ):
         raise InputError(
             translate(
                 "The file is neither Unicode nor Western European text. Set its encoding (ENCODING), such as cp1251, "
@@ -79,15 +81,22 @@ def _decode(content: bytes, encoding: str, progress: Progress) -> str:
     return text
 
 
+def _is_japanese(content: bytes) -> bool:
+    """Shift JIS pairs many of its bytes with ASCII ones, so it can pass for accents among Latin letters."""
+    text = content.decode("shift_jis", "replace")
+    return "\ufffd" not in text and bool(re.search("[\u3040-\u30ff]{2}|[\u3040-\u9fff]{3}", text))
+
+
 def _find_separator(start: str, settings: Settings) -> str:
     """The likeliest one that shows columns of coordinates, or else that splits most lines."""
 
-    def merit(separator: str) -> tuple[bool, bool]:
+    def merit(separator: str) -> tuple[bool, bool, bool]:
         lines = [line for line in start.split("\n", 300)[:300] if line.strip() and len(line) < 100_000]
-        rows = [next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines]
+        cells = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
+        rows: Rows = [[cell.strip() for cell in row] for row in cells]
         splits = sum(len(row) > 1 for row in rows) > len(rows) / 2
-        named = any(names_coordinates([cell.strip() for cell in row], settings) for row in islice(rows, 200))
-        return named and (splits or separator != " "), splits
+        headed = bool(header_rows(rows, settings)) and (splits or separator != " ")
+        return headed, separator != " " and any(named_pairs(row, settings) for row in rows[:1]), splits
 
     return max(_LIKELIEST_FIRST, key=merit)
 

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,18 +12,22 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from ..samples.cleaning import DETECTION_SUFFIX, read_labels
-from .axes import choose_axes, column_named
-from .columns import Column, typed_fields
-from .delimited import read_delimited
-from .layout import Layout, find_layout, header_rows
+from ..samples.labels import Cells, listed, read_labels
+from ..samples.numbers import Numbers
+from ..samples.results import Facts, exclusions, note_exclusions
+from ..samples.roles import DETECTION_SUFFIX
+from ..samples.units import convert, holds_units
+from .axes import Axes, choose_axes, column_named, no_such_column
+from .columns import Column, number_fields, read_column
+from .joining import join_alongside
+from .laboratory import Measured, Roles, find_roles, measure
+from .layout import Layout, find_layout
 from .marks import NumberReader
+from .places import read_zones, with_points
 from .positions import read_positions
-from .settings import Cell, Rows, Settings, listed, spell
-
-MOST_MEGABYTES = 100
-WorkbookReader = Callable[[Path, Progress], dict[str, Rows]]  # each sheet's rows, by its name
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+from .settings import Cell, Rows, Settings, spell
+from .sources import WorkbookReader, gather
+from .wide import Wide, one_row_a_sample, with_depths
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,12 @@ class Imported:
     points: Array
     degrees: bool
     fields: dict[str, Array]
-    left_out: int
+    left_out: int  # rows without coordinates
+    excluded: int  # blanks, spikes and rejected results
+    facts: dict[str, Facts]
+    wide: Wide
+    by_result: bool  # whether the table has a row a result, so that `wide` differs from it
+    zones: Array | None  # each point's UTM zone, negative in the south, where not all are the CRS's
 
 
 def import_file(
@@ -43,32 +51,28 @@ def import_file(
     progress: Progress | None = None,
     read_workbook: WorkbookReader | None = None,
 ) -> Imported:
-    """The content decides whether a file is text or a workbook, not its extension."""
-    path, settings, progress = Path(path), settings or Settings(), progress or Progress()
-    if not path.is_file():
-        raise InputError(translate("There is no file named '{name}'.", name=str(path)))
-    if path.stat().st_size > MOST_MEGABYTES * 2**20:
-        raise InputError(
-            translate(
-                "The file is larger than {limit} MB. Split it, or add it with QGIS's own 'Add Delimited Text Layer'.",
-                limit=MOST_MEGABYTES,
-            )
-        )
-    content = path.read_bytes()
-    if not content.startswith(_WORKBOOK_SIGNATURES):
-        rows, separator = read_delimited(content, settings, progress.part(0, 0.3))
-    elif read_workbook is None:
-        raise InputError(translate("Workbooks are read only inside QGIS. Save the sheet as CSV."))
-    else:
-        rows, separator = _choose_sheet(read_workbook(path, progress.part(0, 0.3)), settings, progress), ""
-    return import_rows(rows, separator, settings, progress.part(0.3, 1))
+    settings, progress = settings or Settings(), progress or Progress()
+    layout, separator = gather(Path(path), settings, progress.part(0, 0.3), read_workbook)
+    return _import_table(layout, separator, settings, progress.part(0.3, 1))
 
 
 def import_rows(rows: Rows, separator: str, settings: Settings, progress: Progress) -> Imported:
     """`separator` is empty for a workbook's rows."""
-    layout = _without_missing_codes(find_layout(rows, settings, progress), settings.missing_values)
+    return _import_table(find_layout(rows, settings, progress), separator, settings, progress)
+
+
+def _import_table(layout: Layout, separator: str, settings: Settings, progress: Progress) -> Imported:
+    layout = _without_missing_codes(layout, settings.missing_values)
+    layout, settings = with_points(join_alongside(layout, settings, progress), settings, progress)
     progress.advance(0.1)
     axes = choose_axes(layout.names, settings)
+    settings = replace(settings, x_field=layout.names[axes.x], y_field=layout.names[axes.y])
+    roles = find_roles(layout, settings, progress)
+    reasons = exclusions(_columns(layout), roles.beside.get("qualifier", ()), len(layout.rows))
+    note_exclusions(reasons, progress)
+    layout = layout.take(np.flatnonzero(reasons == "").tolist())
+    if not layout.rows:
+        raise InputError(translate("Every row is a blank, a spike or a rejected result."))
     reader = NumberReader(layout, axes, separator, settings, progress)
     points, degrees = read_positions(layout, axes, reader, progress)
     placed = np.isfinite(points[:, 0])
@@ -81,49 +85,70 @@ def import_rows(rows: Rows, separator: str, settings: Settings, progress: Progre
             )
         )
     layout, points = layout.take(np.flatnonzero(placed).tolist()), points[placed]
-    as_text = _text_columns(layout, settings)
+    zones, table = read_zones(layout, points, settings, progress), _columns(layout)
+    fields, measured = _read_fields(layout, table, points, axes, roles, reader)
+    _summarise(points, fields, settings.x_field, settings.y_field, progress)
+    facts = {name: found.series[0].facts for name, found in measured.items() if len(found.series) == 1}
+    wide, result = Wide(np.arange(len(points)), fields, facts), measured.get(roles.result)
+    if result is not None and (empty := ~result.results.present & ~result.results.without_limit).any():
+        words = Column(roles.result, table[roles.result], layout.numbers).describe(empty)
+        progress.warn(translate("Rows with no result in '{name}': {count} (rows {rows}).", **words))
+    by_result = False
+    if result is not None and result.results.present.any() and (roles.analyte or len(result.series) > 1):
+        wide, by_result = one_row_a_sample(points, fields, table, roles, result, progress), True
+    wide = with_depths(wide, table, layout.units, reader)
+    excluded = int((reasons != "").sum())
+    return Imported(points, degrees, fields, int((~placed).sum()), excluded, facts, wide, by_result, zones)
+
+
+def _columns(layout: Layout) -> Cells:
+    return dict(zip(layout.names, zip(*layout.rows)))
+
+
+def _read_fields(
+    layout: Layout, table: Cells, points: Array, axes: Axes, roles: Roles, reader: NumberReader
+) -> tuple[dict[str, Array], dict[str, Measured]]:
+    progress, as_text = reader.progress, _text_columns(layout, reader.settings)
     fields: dict[str, Array] = {}
-    empty = []
+    measured, empty = {}, []
     for index, name in enumerate(layout.names):
-        progress.advance(0.2 + 0.8 * index / len(layout.names))
-        column = Column(name, layout.column(index), layout.numbers)
+        progress.advance(0.2 + 0.7 * index / len(layout.names))
+        column = Column(name, table[name], layout.numbers)
         if index in as_text:
             _add_fields(fields, {name: column.text()})
         elif index in axes[:2]:
             _add_fields(fields, {name: points[:, axes[:2].index(index)]})
-        elif any(cell != "" for cell in column.cells):
-            _add_fields(fields, typed_fields(column, reader, progress))
+        elif name == roles.result or any(cell != "" for cell in column.cells):
+            found = read_column(column, reader, progress, name == roles.result)
+            if isinstance(found, Numbers):
+                measured[name] = measure(name, found, table, roles, reader, layout.units.get(name, ""))
+                _add_fields(fields, number_fields(column, measured[name].results, progress))
+                if measured[name].beside.get("limit"):
+                    # Its presence tells later runs that an empty result beside a limit is no non-detect.
+                    fields.setdefault(name + DETECTION_SUFFIX, np.zeros(len(points), bool))
+            else:
+                _add_fields(fields, {name: found})
         elif name != f"field_{index + 1}":
             empty.append(name)
     if empty:
         progress.inform(translate("Empty columns left out: {count} ({names}).", count=len(empty), names=listed(empty)))
-    _summarise(points, fields, layout.names[axes.x], layout.names[axes.y], progress)
-    return Imported(points, degrees, fields, int((~placed).sum()))
+    for found_in_column in measured.values():
+        _restate_units(fields, table, found_in_column)
+    return fields, measured
 
 
-def _choose_sheet(sheets: dict[str, Rows], settings: Settings, progress: Progress) -> Rows:
-    names = list(sheets)
-    if settings.sheet:
-        chosen = [name for name in names if name.strip().lower() == settings.sheet.lower()]
-        chosen = chosen or [name for number, name in enumerate(names, 1) if str(number) == settings.sheet]
-        if not chosen:
-            raise InputError(
-                translate(
-                    "There is no sheet named '{name}'. The sheets are: {names}.",
-                    name=settings.sheet,
-                    names=listed(names, 40),
-                )
-            )
-    else:
-        chosen = [name for name in names if header_rows(sheets[name], settings)]
-        chosen = chosen or [name for name in names if sheets[name]]
-    if len(chosen) > 1:
-        raise InputError(
-            translate("Several sheets could hold the samples: {names}. Choose one (SHEET).", names=listed(chosen, 40))
-        )
-    if chosen and len(names) > 1:
-        progress.inform(translate("The sheet '{name}' was read.", name=chosen[0]))
-    return sheets[chosen[0]] if chosen else []
+def _restate_units(fields: dict[str, Array], table: Cells, measured: Measured) -> None:
+    """The column of units follows the converted results, and so do limits that rely on it."""
+    name = next((name for name in measured.beside.get("unit", ()) if holds_units(read_labels(table[name]))), None)
+    if name is None:
+        return
+    before, after = read_labels(table[name]), measured.results.units
+    fields[name] = np.where(after == "", np.array(None), after)
+    for limit in () if measured.beside["limit unit"] else measured.beside["limit"]:
+        if limit in fields and fields[limit].dtype.kind in "fi" and (before != after).any():
+            fields[limit] = fields[limit].astype(float)
+            for unit in np.unique(after).tolist():
+                fields[limit][after == unit] = convert(fields[limit][after == unit], before[after == unit], unit)
 
 
 def _without_missing_codes(layout: Layout, codes: tuple[str, ...]) -> Layout:
@@ -136,20 +161,14 @@ def _without_missing_codes(layout: Layout, codes: tuple[str, ...]) -> Layout:
     keys = set(map(key, codes))
     missing = {cell for cell in {cell for row in layout.rows for cell in row} if key(cell) in keys}
     rows = [["" if cell in missing else cell for cell in row] for row in layout.rows]
-    return Layout(layout.names, rows, layout.numbers)
+    return replace(layout, rows=rows)
 
 
 def _text_columns(layout: Layout, settings: Settings) -> set[int | None]:
     found = {name: column_named(layout.names, name) for name in settings.text_fields}
     for name, index in found.items():
         if index is None:
-            raise InputError(
-                translate(
-                    "There is no column named '{name}'. The columns are: {names}.",
-                    name=name,
-                    names=listed(layout.names, 40),
-                )
-            )
+            raise no_such_column(name, layout.names)
     return set(found.values())
 
 
@@ -180,7 +199,7 @@ def _summarise(points: Array, fields: dict[str, Array], x: str, y: str, progress
     flagged = [
         f"{name.removesuffix(DETECTION_SUFFIX)} ({int(flags.sum())})"
         for name, flags in fields.items()
-        if name.endswith(DETECTION_SUFFIX) and flags.dtype.kind == "b"
+        if name.endswith(DETECTION_SUFFIX) and flags.dtype.kind == "b" and flags.any()
     ]
     if flagged:
         progress.inform(

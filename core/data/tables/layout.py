@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .axes import names_coordinates
-from .settings import Cell, Rows, Settings, listed, spell
+from ..samples.labels import listed
+from ..samples.numbers import MISSING_WORDS, is_result
+from ..samples.roles import role_of
+from ..samples.units import read_unit
+from .axes import named_pairs
+from .settings import Cell, Rows, Settings, spell
 
 _SEARCHED_IN_FULL = 200
 _NUMERIC = re.compile(r"[<>≤≥=+−(NSEWO-]{0,2} ?[.,]?\d[\d\s.,:/eE+°º'′\"″%)NSWO-]*")
@@ -23,29 +28,46 @@ _SUMMARY = re.compile(
 
 @dataclass(frozen=True)
 class Layout:
-    """`rows` are as long as `names`; `numbers` are their row numbers in the file."""
+    """`rows` are as long as `names`; `numbers` are their row numbers in the file; `units` are from a row of them."""
 
     names: list[str]
     rows: Rows
     numbers: list[int]
+    units: dict[str, str] = field(default_factory=dict)
 
     def column(self, index: int) -> list[Cell]:
         return [row[index] for row in self.rows]
 
     def take(self, kept: Sequence[int]) -> Layout:
-        return Layout(self.names, [self.rows[index] for index in kept], [self.numbers[index] for index in kept])
+        return replace(self, rows=[self.rows[index] for index in kept], numbers=[self.numbers[index] for index in kept])
+
+    def keep(self, columns: Sequence[int]) -> Layout:
+        rows = [[row[index] for index in columns] for row in self.rows]
+        return replace(self, names=[self.names[index] for index in columns], rows=rows)
 
 
 def header_rows(rows: Rows, settings: Settings) -> list[int]:
-    """The rows that name coordinates and have numbers below them."""
-    return [
-        index
-        for index, row in enumerate(rows)
-        if (index < _SEARCHED_IN_FULL or not _has_number(row))
-        and names_coordinates(row, settings)
-        and sum(map(_is_number, row)) <= max(len(row) - 2, 0)
-        and any(_has_number(below) for below in rows[index + 1 : index + 30])
-    ]
+    """The rows that name coordinates, over columns of numbers. A row with coordinates of its own is data."""
+    found: list[int] = []
+    placing: tuple[int, ...] = ()
+    for index, row in enumerate(rows):
+        if placing and all(column < len(row) and is_number(row[column]) for column in placing):
+            continue
+        if index >= _SEARCHED_IN_FULL and _has_number(row):
+            continue
+        for axes in named_pairs(row, settings)[:8]:
+            if all(not is_number(row[column]) and mostly_numbers(rows, column, 0.3, index + 1) for column in axes[:2]):
+                found.append(index)
+                placing = axes[:2]
+                break
+    return found
+
+
+def mostly_numbers(rows: Rows, column: int, share: float = 0.5, start: int = 0) -> bool:
+    """Whether more than this share of a column's first filled cells are numbers or results."""
+    cells = (rows[index][column] for index in range(start, len(rows)) if column < len(rows[index]))
+    filled = list(islice((cell for cell in cells if spell(cell).lower() not in MISSING_WORDS), 200))
+    return sum(is_number(cell) or is_result(spell(cell)) for cell in filled) > share * len(filled)
 
 
 def find_layout(rows: Rows, settings: Settings, progress: Progress) -> Layout:
@@ -64,7 +86,8 @@ def find_layout(rows: Rows, settings: Settings, progress: Progress) -> Layout:
         header = [name or (upper if sum(map(bool, above)) > 1 else "") for name, upper in zip(header, above)]
     if end < len(rows):
         progress.warn(translate("Another table starts on row {row}, and was not read.", row=end + 1))
-    if top >= 0 and body and not _has_number(rows[body[0]]):
+    second = [""] * width
+    if top >= 0 and body and _is_subheading(rows, body[0]):
         second = [spell(cell) for cell in _padded(rows[body[0]], width)]
         header = _with_second_row(header, second)
         progress.inform(
@@ -98,8 +121,10 @@ def find_layout(rows: Rows, settings: Settings, progress: Progress) -> Layout:
                 "Rows with fewer cells than the header, whose last are taken as empty: {rows}.", rows=listed(short)
             )
         )
-    names = _unique_names(header, progress)
-    return Layout(names, [_padded(rows[index], width) for index in body], [index + 1 for index in body])
+    names = unique_names(header, progress)
+    units = {name: text.strip("()[]") for name, text in zip(names, second)}
+    units = {name: text for name, text in units.items() if read_unit(text).known and read_unit(text).kind}
+    return Layout(names, [_padded(rows[index], width) for index in body], [index + 1 for index in body], units)
 
 
 def _header(rows: Rows, headers: list[int], settings: Settings) -> int:
@@ -108,9 +133,15 @@ def _header(rows: Rows, headers: list[int], settings: Settings) -> int:
             raise InputError(translate("Row {row} is empty, so it cannot be the header.", row=settings.header_row))
         return settings.header_row - 1
     if not headers:
-        counts = [sum(cell != "" for cell in row) for row in rows[:_SEARCHED_IN_FULL]]
-        first = next(index for index, count in enumerate(counts) if count >= 0.6 * max(counts))
-        return -1 if all(_is_number(cell) for cell in rows[first] if cell != "") else first
+        start = next(index for index, row in enumerate(rows) if _filled(row))
+        counts = {
+            index: sum(cell != "" for cell in row)
+            for index, row in enumerate(rows[start : start + _SEARCHED_IN_FULL], start)
+        }
+        most = max(counts.values())
+        full = [index for index, count in counts.items() if count >= 0.6 * most]
+        first = next((index for index in full[:20] if _names_columns(rows[index], settings)), full[0])
+        return -1 if all(is_number(cell) for cell in rows[first] if cell != "") else first
     # A single row under such names, as for a site's centre in a title block, is not a table.
     spans = zip(headers, [*headers[1:], len(rows)])
     tables = [start for start, end in spans if sum(map(_has_number, rows[start + 1 : min(end, start + 50)])) > 1]
@@ -123,6 +154,19 @@ def _header(rows: Rows, headers: list[int], settings: Settings) -> int:
             )
         )
     return next(index for index in headers if _same(rows[index], rows[tables[0]]))
+
+
+def _names_columns(row: Sequence[Cell], settings: Settings) -> bool:
+    roles = {role_of(spell(cell)) for cell in row} - {""}
+    return not _has_number(row) and (bool(named_pairs(row, settings)) or len(roles) > 1)
+
+
+def _is_subheading(rows: Rows, index: int) -> bool:
+    """Words over columns of numbers, which a sample with only a non-detect or no value does not have."""
+    words = [column for column, cell in enumerate(rows[index]) if spell(cell).lower() not in MISSING_WORDS]
+    if _has_number(rows[index]) or any(is_result(spell(rows[index][column])) for column in words):
+        return False
+    return any(mostly_numbers(rows, column, start=index + 1) for column in words)
 
 
 def _with_second_row(header: list[str], second: list[str]) -> list[str]:
@@ -142,11 +186,11 @@ def _drop_summaries(rows: Rows, body: list[int], progress: Progress) -> None:
         if _SUMMARY.fullmatch(spell(word)) and sum(rows[other][column : column + 1] == [word] for other in body) == 1:
             body.remove(index)
             progress.warn(translate("Row {row} ('{word}') is a summary, so it was left out.", row=index + 1, word=word))
-        elif sum(map(_is_number, rows[index])) > 1:
+        elif sum(map(is_number, rows[index])) > 1:
             return
 
 
-def _unique_names(header: list[str], progress: Progress) -> list[str]:
+def unique_names(header: list[str], progress: Progress) -> list[str]:
     names: dict[str, str] = {}
     for position, cell in enumerate(header, 1):
         wanted = name = " ".join(cell.split()) or f"field_{position}"
@@ -162,12 +206,12 @@ def _unique_names(header: list[str], progress: Progress) -> list[str]:
     return list(names.values())
 
 
-def _is_number(cell: Cell) -> bool:
+def is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_NUMERIC.fullmatch(cell))
 
 
 def _has_number(row: Sequence[Cell]) -> bool:
-    return any(map(_is_number, row))
+    return any(map(is_number, row))
 
 
 def _filled(row: Sequence[Cell]) -> bool:

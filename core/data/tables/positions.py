@@ -10,10 +10,12 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .axes import Axes, name_words, named_axis
+from ..samples.labels import listed
+from ..samples.roles import name_words
+from .axes import Axes, named_axis
 from .layout import Layout
 from .marks import NumberReader, plain_numbers
-from .settings import Cell, listed, spell
+from .settings import Cell, spell
 
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
@@ -22,6 +24,8 @@ _ANGLE = re.compile(
     re.IGNORECASE,
 )
 _ANGLE_SIGNS = re.compile(r"[°º˚:]|^[NSEWO]|[NSEWO]$|^\S+ \d\d?(\D|$)", re.IGNORECASE)
+_CODES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999, 99999999)
+_SMALL_CODES = (0, -1, -9, -99, -99.9, -99.99, 99, 99.99)
 _LETTERS = ("EWO", "NS")
 _BACKWARDS = ({"w", "west", "oeste"}, {"s", "south", "sur"})
 
@@ -42,6 +46,9 @@ def read_positions(layout: Layout, axes: Axes, reader: NumberReader, progress: P
         )
     points[~np.isfinite(points).all(axis=1)] = np.nan
     named_degrees, geographic = axes.degrees or any(angles for _, angles in columns), reader.settings.geographic
+    _drop_codes(
+        points, np.isin(np.abs(points), _CODES), geographic or (geographic is None and named_degrees), layout, progress
+    )
     if geographic is False and named_degrees and np.nanmax(np.abs(points)) <= 360:
         raise InputError(
             translate(
@@ -54,7 +61,7 @@ def read_positions(layout: Layout, axes: Axes, reader: NumberReader, progress: P
         _check_degrees(points, layout, axes, progress)
     if any((found := named_axis(layout.names[axes[axis]])) and found[1] != axis for axis in (0, 1)):
         progress.warn(translate("By their names, the columns for X and Y look swapped: X runs east, and Y north."))
-    _drop_false_origins(points, layout, progress)
+    _drop_codes(points, np.isin(points, _SMALL_CODES), False, layout, progress)
     return points, degrees
 
 
@@ -67,7 +74,7 @@ def _read_axis(layout: Layout, index: int, axis: int, reader: NumberReader, prog
         angles = {cell: angle for cell, angle in found.items() if angle is not None}
         numbers = reader.read(["" if cell in angles else cell for cell in cells], name)
         values = np.array([angles.get(cell, value) for cell, value in zip(cells, numbers.values.tolist())], float)
-        values[numbers.below_detection] = np.nan
+        values[numbers.below_detection | numbers.above_range] = np.nan
     progress.check()
     letters = [spell(cell).upper() for cell in layout.column(index + 1)] if index + 1 < len(layout.names) else []
     if {""} < {"", *letters} <= {"", *_LETTERS[axis]} and not ((values < 0) | (values > 180 / (1 + axis))).any():
@@ -132,12 +139,23 @@ def _check_degrees(points: Array, layout: Layout, axes: Axes, progress: Progress
         progress.warn(translate("The samples lie in or near Antarctica: longitude and latitude may be swapped."))
 
 
-def _drop_false_origins(points: Array, layout: Layout, progress: Progress) -> None:
-    """A receiver with no fix writes 0, 0. On a local grid the origin lies among the other points."""
-    origin = (points == 0).all(axis=1)
-    others = points[~origin & np.isfinite(points[:, 0])]
-    if origin.any() and len(others) > 2 and np.hypot(*others.T).min() > 3 * np.hypot(*np.ptp(others, axis=0)):
-        _discard(points, origin, layout, translate("coordinates 0, 0, far from all others"), progress)
+def _drop_codes(points: Array, coded: Array, impossible: bool, layout: Layout, progress: Progress) -> None:
+    """A receiver with no fix writes 0, 0, and a database -9999. A true coordinate lies among the others."""
+    others = points[~coded.any(axis=1) & np.isfinite(points[:, 0])]
+    if not coded.any() or len(others) < (1 if impossible else 3):
+        return
+    low, high = others.min(axis=0), others.max(axis=0)
+    beyond = np.where(coded, np.maximum(np.maximum(low - points, points - high), 0), 0)
+    reach = np.hypot(*(high - low))
+    both = coded.all(axis=1) & (points[:, 0] == points[:, 1])
+    # One coordinate of 0 or -99 is common enough on a transect or in degrees, so alone it must lie much further out.
+    far = np.hypot(*beyond.T) > reach * np.where(both, 3, 10)
+    negative = (coded & (points <= -999) & (low >= 0)).any(axis=1)
+    wrong = coded.any(axis=1) & (
+        impossible | far | negative | (both & (np.abs(points[:, 0]) >= 999) & beyond.all(axis=1))
+    )
+    codes = listed([f"{code:.10g}" for code in np.unique(points[wrong][coded[wrong]]).tolist()])
+    _discard(points, wrong, layout, translate("a code for no value ({codes}) as a coordinate", codes=codes), progress)
 
 
 def _discard(points: Array, wrong: Array, layout: Layout, cause: str, progress: Progress) -> None:

@@ -11,6 +11,7 @@ Rows = list[list[Cell]]
 SEPARATORS = ("", ",", ";", "\t", "|", " ")
 DECIMAL_MARKS = ("", ".", ",")
 DATE_ORDERS = ("", "day", "month", "text")
+NEGATIVES = ("", "limits", "values")
 
 
 @dataclass(frozen=True)
@@ -28,12 +29,18 @@ class Settings:
     date_order: str = ""
     missing_values: tuple[str, ...] = ()
     text_fields: tuple[str, ...] = ()
+    analyte_field: str = ""
+    result_field: str = ""
+    unit_field: str = ""
+    qualifier_field: str = ""
+    limit_field: str = ""
+    stations: str = ""  # a file with the coordinates
+    station_field: str = ""
+    detection_limit: float | None = None  # for non-detects that give none
+    negatives: str = ""
+    separate_units: bool = False  # a field for each unit that does not convert, in place of a refusal
+    utm_zone: int = 0  # the CRS's, negative in the south; 0 for any other CRS
 
 
 def spell(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
-
-
-def listed(items: list[str] | list[int], most: int = 8) -> str:
-    """The first few, for a message."""
-    return ", ".join(str(item)[:40] for item in items[:most]) + ("…" if len(items) > most else "")

@@ -1,0 +1,88 @@
+"""What laboratories' qualifiers and sample types mean."""
+
+from __future__ import annotations
+
+import re
+from enum import IntEnum
+
+import numpy as np
+
+from ...ground.arrays import Array
+from .labels import per_label
+from .roles import name_words
+
+
+class Mark(IntEnum):
+    """Where a result has several, the highest counts."""
+
+    NONE = 0
+    OTHER = 1  # such as J: the value stands
+    UNQUANTIFIED = 2  # seen, but under the limit of quantification: a value other than the limit is an estimate
+    BELOW = 3
+    ABOVE = 4
+    REJECTED = 5
+
+
+_CODES = {
+    Mark.REJECTED: r"U?R",
+    Mark.ABOVE: r">=?|≥|>[A-Z]{2,4}|GT|TNTC|EX",
+    Mark.BELOW: r"<=?|≤|<[A-Z.]{2,6}|[BCHJ]?U[BDHJQ]{0,2}[*+-]?|UDL|N\.?D\.?|BDL|BLD|BMDL|LT",
+    Mark.UNQUANTIFIED: r"BQL|BRL|BLQ|DNQ",
+}
+_PHRASES = {
+    Mark.REJECTED: r"\b(rejected|invalid[oa]?|unusable|rechazad[oa]|anulad[oa]|no valid[oa])\b",
+    Mark.ABOVE: r"\b(above|greater than|over|mayor que|superior al?|encima del?) .*(limit|range|rango)|^(greater than|"
+    r"mayor que|too numerous.*)$",
+    Mark.UNQUANTIFIED: r"\bbelow .*(quant|report)|not quantified|no cuantifica|^(trace|trazas?)$|^between .*limit"
+    r"|^present (q|r)l$",
+    Mark.BELOW: r"\b(not|non|no) ?detect|undetected|not present|\bbelow .*(limit|detect|lod|loq)"
+    r"|^(less than|menor que)\b|\b(inferior|menor|debajo) (al?|del?) (limite|l ?[cdq])",
+}
+_YES = ("1", "true", "t", "yes", "y", "sí", "si", "s", "verdadero")
+_NO = ("0", "false", "f", "no", "n", "falso")
+_CONTROL_WORDS = re.compile(
+    r"\b(blanks?|blanco|spiked?|surrogate|rinsate|fortificad[oa]|dopad[oa]|patron|calibration"
+    r"|reference (material|sample)|lab(oratory)? (control|duplicate|replicate|split)|control de calidad)\b"
+    r"|^quality control(?!.*field (rep|dup|sub))"
+    r"|^(fb|tb|eb|mb|ms|msd|ms d|lcs|lcsd|lcs d|bsd|trip b|trip s|field b|lab [dt]|srm|crm|ncp|sur|surr)$"
+)
+# SB and SD also stand for soil boring and sediment, so they count only beside the formats' code for a normal sample.
+_CONTROL_CODES = ("ab", "bd", "bs", "is", "lb", "lr", "rb", "sb", "sc", "sd")
+_NORMAL_CODES = ("n", "normal", "trg", "reg")
+_CONTROL_NAMES = re.compile(
+    r"((trip|field|equipment|method|lab|rinsate) ?)?blank( \d+)*|blanco( de)? (campo|viaje|equipo|transporte)( \d+)*"
+)
+
+
+def read_mark(text: str) -> Mark:
+    """A qualifier, a list of them such as `H;U`, or a phrase such as `Not Detected`."""
+    if not text:
+        return Mark.NONE
+    phrase = " ".join(name_words(text[:200]))
+    for mark, pattern in _PHRASES.items():
+        if re.search(pattern, phrase):
+            return Mark.ABOVE if mark is Mark.UNQUANTIFIED and ">" in text else mark
+    codes = re.split(r"[;,/| ]+", re.sub(r"(?<=[<>]) ", "", text[:200].upper()))
+    if max(map(len, codes)) > 7 or len(codes) > 5:
+        return Mark.OTHER
+    found = (mark for mark, pattern in _CODES.items() if any(re.fullmatch(pattern, code) for code in codes))
+    return next(found, Mark.OTHER)
+
+
+def says_yes(labels: Array) -> Array:
+    return per_label(labels, lambda text: text.lower().removesuffix(".0") in _YES, bool)
+
+
+def says_no(labels: Array) -> Array:
+    return per_label(labels, lambda text: text.lower().removesuffix(".0") in _NO, bool)
+
+
+def is_control(kinds: Array) -> Array:
+    """Which sample or result types are blanks, spikes and the like. A field duplicate is a real sample."""
+    phrases = per_label(kinds, lambda text: " ".join(name_words(text[:200])))
+    coded = np.isin(phrases, _CONTROL_CODES) & np.isin(phrases, _NORMAL_CODES).any()
+    return np.asarray(coded | per_label(phrases, lambda text: bool(_CONTROL_WORDS.search(text)), bool))
+
+
+def names_a_blank(ids: Array) -> Array:
+    return per_label(ids, lambda text: bool(_CONTROL_NAMES.fullmatch(" ".join(name_words(text[:80])))), bool)

@@ -1,0 +1,250 @@
+"""A column of results, read together with the columns that speak of it: flags, qualifiers, limits and units.
+
+The importer and every algorithm that reads a layer share this, so a result means the same in both.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...ground.arrays import Array
+from ...ground.errors import InputError
+from ...ground.progress import Progress
+from ...ground.text import translate
+from .codes import Mark, is_control, names_a_blank, read_mark, says_no, says_yes
+from .labels import Cells, listed, per_label, read_labels, tally
+from .numbers import MISSING_CODES, Numbers, read_numbers
+from .roles import columns_for, flag_names
+from .units import commonest_unit, convert, holds_units, kinds_of, read_basis, read_unit
+
+Companions = Mapping[str, Sequence[str]]  # columns by role
+
+
+class Facts(NamedTuple):
+    """What the importer knows of a field that its values do not show."""
+
+    unit: str = ""
+    without_limit: int = 0  # non-detects that were left empty
+    true_negatives: bool = False  # the user said that they are no limits
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """Where `below` or `above`, the value is the limit, or NaN if none was given. Unknown units are empty."""
+
+    values: Array
+    below: Array
+    above: Array
+    units: Array
+    bases: Array  # such as "as N"
+
+    @classmethod
+    def of(cls, numbers: Numbers) -> Results:
+        nothing = np.full(len(numbers.values), "")
+        return cls(numbers.values, numbers.below_detection, numbers.above_range, nothing, nothing)
+
+    @property
+    def present(self) -> Array:
+        return np.asarray(np.isfinite(self.values))
+
+    @property
+    def without_limit(self) -> Array:
+        return np.asarray((self.below | self.above) & ~self.present)
+
+    def take(self, rows: Array) -> Results:
+        return Results(self.values[rows], self.below[rows], self.above[rows], self.units[rows], self.bases[rows])
+
+    def intervals(self) -> tuple[Array, Array]:
+        """Stand-ins and bounds, as `Samples` holds them."""
+        below, above = self.below & self.present, self.above & self.present & ~self.below
+        bounds = np.column_stack([np.where(below, -np.inf, self.values), np.where(above, np.inf, self.values)])
+        return np.where(below, np.minimum(self.values / 2, self.values), self.values), bounds
+
+
+def with_flags(results: Results, table: Cells, field: str, progress: Progress) -> Results:
+    """Adds what `<field>_below_lod` and `<field>_above_range` say, also where a shapefile has cut those names."""
+    below, above, unclear = flag_names(list(table), field)
+    unclear = [name for name in unclear if set(read_labels(table[name])) <= {"", "0", "1"}]
+    if len(unclear) == 1:
+        flagged = says_yes(read_labels(table[unclear[0]]))
+        marked, others = results.values[flagged & results.present], results.values[~flagged & results.present]
+        if len(marked) and len(others) and marked.min() >= others.max():
+            raise InputError(
+                translate(
+                    "A shapefile seems to have cut the name of '{flag}', which flags values of '{name}' as below "
+                    "detection or above range, and the values do not tell which. Use the layer as a GeoPackage.",
+                    flag=unclear[0],
+                    name=field,
+                )
+            )
+    if unclear:
+        below, above = unclear[:1], unclear[1:]
+        progress.warn(
+            translate(
+                "'{flag}' is taken as the flag of values of '{name}' below detection, with its name cut by a "
+                "shapefile. If it is something else, rename it.",
+                flag=unclear[0],
+                name=field,
+            )
+        )
+    low, high = (
+        np.logical_or.reduce([marked, *(says_yes(read_labels(table[name])) for name in names)])
+        for marked, names in ((results.below, below), (results.above, above))
+    )
+    return replace(results, below=low, above=high)
+
+
+def qualify(
+    results: Results,
+    table: Cells,
+    field: str,
+    columns: Companions,
+    progress: Progress,
+    read: Callable[[Any, str], Numbers] = read_numbers,
+) -> Results:
+    """Adds what the companion columns say. A non-detect's own value is its limit; an empty or zero one takes the
+    limit beside it."""
+    count = len(results.values)
+    marks, limits = _marks(table, field, columns, count, progress), np.full(count, np.nan)
+    for name in columns["limit"]:
+        found = read(table[name], name).values
+        limits = np.where(np.isnan(limits) & (found > 0), found, limits)
+    estimated = results.present & (results.values > 0) & np.isfinite(limits) & (results.values != limits)
+    below = results.below | (marks == Mark.BELOW) | ((marks == Mark.UNQUANTIFIED) & ~estimated)
+    above = (results.above | (marks == Mark.ABOVE)) & ~below
+    if columns["limit"] and not (below.any() or columns["detected"] or columns["undetected"]):
+        # Nothing else marks the non-detects, so an empty result beside its limit is one.
+        below = (read_labels(table[field]) == "") & np.isfinite(limits) & (marks == Mark.NONE)
+    values = results.values
+    # Zero is no limit, unless the scale has negative values too, as logarithms do.
+    positive = np.isfinite(limits) | (not (values < 0).any())
+    borrowed = (below | above) & (np.isnan(values) | (below & (values <= 0) & positive))
+    units, limit_units = (_units(table, columns[role], count) for role in ("unit", "limit unit"))
+    bases, limit_bases = (per_label(texts, lambda text: read_unit(text).basis) for texts in (units, limit_units))
+    bases = np.where(borrowed & (bases == ""), limit_bases, bases)
+    for name in columns.get("basis", ()):
+        bases = np.where(bases == "", per_label(read_labels(table[name]), read_basis), bases)
+    units = np.where(borrowed & np.isfinite(limits) & (limit_units != ""), limit_units, units)
+    return Results(np.where(borrowed, limits, values), below, above, units, bases)
+
+
+def exclusions(table: Cells, qualifiers: Sequence[str], count: int) -> Array:
+    """For each row that is a blank, a spike or a rejected result, the cell that says so; empty for the others."""
+    tests: list[tuple[Sequence[str], Callable[[Array], Array]]] = [
+        (columns_for(table, "kind"), is_control),
+        (columns_for(table, "station", "sample"), names_a_blank),
+        (columns_for(table, "reportable"), lambda labels: says_no(labels) | np.isin(labels, ("-1", "-99"))),
+        (qualifiers, lambda labels: per_label(labels, read_mark, int) == Mark.REJECTED),
+        (
+            columns_for(table, "status"),
+            lambda labels: per_label(labels, lambda text: len(text) > 2 and read_mark(text) is Mark.REJECTED, bool),
+        ),
+    ]
+    reasons = np.full(count, "", object)
+    for names, test in tests:
+        for name in names:
+            labels = read_labels(table[name])
+            rows = test(labels) & (reasons == "")
+            reasons[rows] = [f"{name}: {label}" if len(label) < 6 else label for label in labels[rows].tolist()]
+    return reasons.astype(str)
+
+
+def note_exclusions(reasons: Array, progress: Progress) -> None:
+    if (reasons != "").any():
+        progress.warn(
+            translate(
+                "Blanks, spikes and rejected results left out: {count}. They are marked {marks}.",
+                count=int((reasons != "").sum()),
+                marks=tally(reasons[reasons != ""]),
+            )
+        )
+
+
+def analyte_keys(labels: Array) -> Array:
+    """Case and spacing do not part analytes, except in symbols: CO is not Co."""
+    return per_label(labels, lambda text: " ".join(text.casefold().split()) if len(text) > 3 else text)
+
+
+def unconvertible(results: Results) -> bool:
+    """Whether the units measure different things, or some rows have none while the others have several."""
+    units = results.units[results.present]
+    kinds = kinds_of(units)
+    sizes = {f"{read_unit(text).size:.9g}" for text in np.unique(units[kinds != ""]).tolist()}
+    return len(set(kinds.tolist()) - {""}) > 1 or (len(sizes) > 1 and "" in kinds)
+
+
+def in_one_unit(results: Results, name: str, progress: Progress) -> tuple[Results, str]:
+    """Converted to the commonest unit, which is also returned."""
+    unit = commonest_unit(results.units[results.present])
+    if not unit:
+        return results, ""
+    values = convert(results.values, results.units, unit)
+    changed = results.present & (convert(np.ones(len(values)), results.units, unit) != 1)
+    if changed.any():
+        progress.warn(
+            translate(
+                "'{name}' is in {unit}, its commonest unit; give thresholds in it. Converted from: {others}.",
+                name=name,
+                unit=unit,
+                others=tally(results.units[changed]),
+            )
+        )
+    bare = results.present & (kinds_of(results.units) == "")
+    if bare.any():
+        progress.warn(
+            translate(
+                "Values of '{name}' with no unit, taken to be in {unit} like the others: {count}.",
+                name=name,
+                unit=unit,
+                count=int(bare.sum()),
+            )
+        )
+    return replace(results, values=values, units=np.where(results.present, unit, results.units)), unit
+
+
+def negative_limits(values: Array) -> str:
+    """The negative values, listed, if they look like detection limits (`-5` for `<5`): a few numbers that repeat far
+    more than the positive ones do, with no zero between. Otherwise empty."""
+    negative, positive = values[(values < 0) & ~np.isin(values, MISSING_CODES)], values[values > 0]
+    limits, levels = np.unique(negative)[::-1], len(np.unique(positive))
+    if len(negative) < 3 or (values == 0).any() or len(limits) > 8 or levels < max(5, 2 * len(limits)):
+        return ""
+    repeated = len(negative) / len(limits) >= 2 * len(positive) / levels
+    return listed([f"{limit:g}" for limit in limits.tolist()]) if repeated else ""
+
+
+def _marks(table: Cells, field: str, columns: Companions, count: int, progress: Progress) -> Array:
+    marks, said = np.zeros(count, int), []
+    for role in ("qualifier", "detected", "undetected"):
+        for name in columns[role]:
+            labels = read_labels(table[name])
+            found = per_label(labels, read_mark, int)
+            if role != "qualifier":
+                denied = says_no(labels) if role == "detected" else says_yes(labels)
+                found = np.where(denied, Mark.BELOW, np.where(found > Mark.OTHER, found, Mark.NONE))
+            if found.any() and name not in flag_names(list(table), field)[0]:
+                said.append((name, labels, found))
+            marks = np.maximum(marks, found)
+    for name, labels, found in said:
+        if (found > Mark.OTHER).any():
+            progress.inform(
+                translate(
+                    "'{column}' marks results of '{name}' as beyond a limit or rejected: {marks}.",
+                    column=name,
+                    name=field,
+                    marks=tally(labels[found > Mark.OTHER]),
+                )
+            )
+        if (kept := (found == Mark.OTHER) & (marks == Mark.OTHER)).any():
+            progress.inform(
+                translate("Other marks in '{column}' change no value: {marks}.", column=name, marks=tally(labels[kept]))
+            )
+    return marks
+
+
+def _units(table: Cells, names: Sequence[str], count: int) -> Array:
+    return next((labels for name in names if holds_units(labels := read_labels(table[name]))), np.full(count, ""))

@@ -1,0 +1,167 @@
+"""What a column is for, by the names that the Water Quality Portal, EQuIS, ESdat, OpenAQ and Spanish labs give it."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+DETECTION_SUFFIX = "_below_lod"
+RANGE_SUFFIX = "_above_range"
+SHAPEFILE_LETTERS = 10
+
+# Names with no case, accents, punctuation or brackets. Within a role, the best comes first.
+_NAMES = {
+    "analyte": "characteristicname resultcharacteristic chemicalname chemname originalchemname analyte analytename "
+    "analito parameter parametername parametro nombreparametro determinand determinandlabel determinacion "
+    "characteristic constituent contaminant contaminante pollutant airpollutant substance sustancia compound compuesto "
+    "chemical element elemento ensayo magnitud param parlabel variable parmcd",
+    "result": "resultmeasurevalue resultmeasure reportresultvalue resultvalue resultnumeric result resultado results "
+    "resultados concentration concentracion conc value valor valornumerico measurement medida parval resultva "
+    "reportresulttext resulttext",
+    "unit": "resultmeasuremeasureunitcode resultmeasureunit reportresultunit resultunit resultunits outputunit "
+    "concunits unit units unidad unidades unidaddemedida unidadmedida unitofmeasure unitofmeasurement uom ud uds",
+    "qualifier": "resultdetectionconditiontext resultresultdetectioncondition resultdetectioncondition "
+    "detectioncondition measurequalifiercode resultmeasurequalifiercode resultmeasurequalifier interpretedqualifiers "
+    "validatorqualifiers labqualifiers labqualifier resultqualifier resultqualifiernotation qualifier qualifiers "
+    "qualifiercode qual q prefix resultprefix prefijo calificador cualificador signo sign operator operador simbolo "
+    "condition condicion remark remarkcd remarkcode rmk parvq flag flags labflag resultflag",
+    "detected": "detectflag detected detect isdetected detectyn detectado",
+    "undetected": "belowlod belowloq belowdetection nondetect nondetected isnondetect nondetectflag ndflag nd bdl "
+    "censored iscensored cens cen censurado nodetectado",
+    "limit": "detectionquantitationlimitmeasuremeasurevalue detectionlimitmeasurea reportresultlimit "
+    "reportingdetectionlimit reportinglimit reportlimit eql lor rl rdl mrl repdl quantitationlimit quantificationlimit "
+    "limitofquantification limitedecuantificacion limitecuantificacion loq pql lc lq ldc detectionlimit "
+    "limitofdetection limitededeteccion limitedeteccion methoddetectionlimit detlimit lod mdl dl ld ldd labdl",
+    "limit unit": "detectionquantitationlimitmeasuremeasureunitcode detectionlimitmeasureunita detectionlimitunit "
+    "detectionlimitunits eqlunits limitunit limitunits",
+    "limit kind": "detectionquantitationlimittypename detectionlimittypea limittype",
+    "fraction": "resultsamplefractiontext resultsamplefraction samplefraction fraction fraccion totalorfiltered "
+    "totalordissolved",
+    "basis": "methodspeciationname resultmethodspeciation methodspeciation speciation especiacion expresadocomo",
+    "medium": "activitymedianame activitymedia samplematrixcode matrixcode matrixtype matrix matriz medium media medio",
+    "kind": "activitytypecode activitytype sampletypecode sampletype resulttypecode resulttype qctype qccode "
+    "tipodemuestra tipomuestra",
+    "status": "resultstatusidentifier resultmeasurestatusidentifier resultstatus status estado validacion",
+    "reportable": "reportableresult reportable isvalid validity valido",
+    "station": "monitoringlocationidentifier locationidentifier monitoringlocationid sysloccode locationcode loccode "
+    "locationid locid stationid stationcode siteno siteid sitecode wellid pointid codigoestacion codestacion "
+    "idestacion codigopunto idpunto puntodemuestreo puntomuestreo station estacion well pozo sondeo piezometro "
+    "borehole site sitio location point punto locationname stationname sitename wellname locname fieldid",
+    "sample": "syssamplecode samplecode sampleid activityidentifier activityactivityidentifier samplename sample "
+    "muestra idmuestra codigomuestra",
+    "date": "activitystartdate activitystartdatetime sampledate sampleddatetime sampleddate sampledatetime "
+    "samplingdate datesampled collectiondate datecollected logdate datetimeutc datetimelocal datetime dateutc utc date "
+    "fechademuestreo fechamuestreo fechadetoma fechatoma fechahora fecha timestamp activitystarttimetime "
+    "activitystarttime sampletime time hora year ano anio month mes day dia campaign campana round monitoringround "
+    "season",
+    "top": "activitytopdepthheightmeasuremeasurevalue activitytopdepthmeasure startdepth depthtop topdepth "
+    "sampledepthfrom depthfrom fromdepth upperdepth top from profundidadinicial profundidadsuperior profundidaddesde "
+    "profinicial profsup techo desde",
+    "bottom": "activitybottomdepthheightmeasuremeasurevalue activitybottomdepthmeasure enddepth depthbottom "
+    "bottomdepth sampledepthto depthto todepth lowerdepth bottom base to profundidadfinal profundidadinferior "
+    "profundidadhasta proffinal profinf muro hasta",
+    "depth": "activitydepthheightmeasuremeasurevalue activitydepthheightmeasure sampledepth depth depthrange "
+    "depthinterval profundidad prof horizon horizonte",
+    "depth unit": "activitydepthheightmeasuremeasureunitcode activitydepthheightmeasureunit "
+    "activitytopdepthheightmeasuremeasureunitcode activitytopdepthmeasureunit depthunit depthunits",
+    "zone": "utmzone zoneutm huso husoutm zonautm zone zona",
+    "crs": "epsg srid crs",
+    "datum": "horizontalcoordinatereferencesystemdatumname locationhorzcoordreferencesystemdatum datum",
+    "place": "x y z lon long lng longitude longitud lat latitude latitud easting northing este norte utmx utmy xutm "
+    "yutm xcoord ycoord elevation altitude altitud cota fid id",
+}
+_RANKED = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
+_LENGTHS = ("m", "cm", "mm", "ft", "in", "mbgl")
+# Roles of columns that say something about one result.
+COMPANIONS = ("unit", "qualifier", "detected", "undetected", "limit", "limit unit")
+
+
+@lru_cache(maxsize=4096)
+def name_words(name: str) -> tuple[str, ...]:
+    """`decimalLongitude (°W)` gives decimal, longitude, w."""
+    plain = "".join(letter for letter in unicodedata.normalize("NFD", name) if not unicodedata.combining(letter))
+    return tuple(re.findall(r"[^\W\d_]+|\d+", re.sub("(?<=[a-z])(?=[A-Z])", " ", plain).lower()))
+
+
+def role_of(name: str) -> str:
+    """Empty for a name that says nothing."""
+    return _ranked(name)[0]
+
+
+def columns_for(names: Iterable[str], *roles: str) -> list[str]:
+    """The columns that have one of these roles, best first."""
+    return sorted((name for name in names if role_of(name) in roles), key=lambda name: _ranked(name)[1])
+
+
+def companions(names: Sequence[str], field: str, is_result: bool = False) -> dict[str, list[str]]:
+    """By role, the columns that speak of this field: named after it (`As_qual`), the table's own where the field is
+    its result, or those that stand next to it."""
+    found: dict[str, list[str]] = {role: [] for role in COMPANIONS}
+    stem = name_words(_without_brackets(field))
+    for name in names:
+        words = name_words(_without_brackets(name))
+        rests = [words[len(stem) :]] * (words[: len(stem)] == stem) + [words[: -len(stem)]] * (
+            words[-len(stem) :] == stem
+        )
+        for role in {_RANKED.get("".join(rest), ("", 0))[0] for rest in rests if stem} & set(COMPANIONS):
+            found[role].append(name)
+    shared = names if is_result or role_of(field) == "result" else _neighbours(names, field)
+    for role, own in found.items():
+        own += [name for name in columns_for(shared, role) if name not in (*own, field)]
+    return found
+
+
+def flag_names(names: Sequence[str], field: str) -> tuple[list[str], list[str], list[str]]:
+    """The fields that flag values below detection, those that flag values above range, and those whose names a
+    shapefile has cut so short that they could do either, or neither."""
+    def spelled(flag: str) -> list[str]:
+        cut = flag[:SHAPEFILE_LETTERS] if len(field) <= SHAPEFILE_LETTERS - 2 else flag
+        return [name for name in names if name.lower() in (flag.lower(), cut.lower())]
+
+    below, above = spelled(field + DETECTION_SUFFIX), spelled(field + RANGE_SUFFIX)
+    if below or above or field not in names or len(field) not in (SHAPEFILE_LETTERS - 1, SHAPEFILE_LETTERS):
+        return below, above, []
+    # GDAL numbers the names that would come out the same.
+    cut, unclear = re.compile(re.escape(field[:8]) + r"(_\d|\d\d)|" + re.escape(field) + "_"), []
+    for name in names[names.index(field) + 1 :][:2]:
+        if not cut.fullmatch(name):
+            break
+        unclear.append(name)
+    return [], [], unclear
+
+
+def _neighbours(names: Sequence[str], field: str) -> Sequence[str]:
+    """As in `As, Q, Zn, Q` or `Q, As, Q, Zn`. One qualifier after several measurements belongs to none."""
+    roles = [role_of(name) for name in names]
+    if field not in names or "result" in roles or role_of(field):
+        return []
+    at = names.index(field)
+    first = next((index for index, role in enumerate(roles) if role in COMPANIONS), 0)
+    step = -1 if first == 0 or roles[first - 1] else 1
+    run, index = [], at + step
+    while 0 <= index < len(names) and roles[index] in COMPANIONS:
+        run.append(names[index])
+        index += step
+    alone = not 0 <= at - step < len(names) or roles[at - step]
+    return run if alone or any(roles.count(role_of(name)) > 1 for name in run) else []
+
+
+def _without_brackets(name: str) -> str:
+    return re.sub(r"(?<=.)[(\[].*", "", name[:120])
+
+
+@lru_cache(maxsize=4096)
+def _ranked(name: str) -> tuple[str, int]:
+    words = name_words(_without_brackets(name))
+    whole, shorter = "".join(words), _RANKED.get("".join(words[:-1]), ("", 0))
+    if whole in _RANKED:
+        return _RANKED[whole]
+    if shorter[0] in ("top", "bottom", "depth") and words[-1] in _LENGTHS:
+        return shorter
+    if shorter[0] in (*COMPANIONS, "station") and re.search(r"_\d+$", name):  # a repeated name, made unique
+        return shorter
+    if len(name) == SHAPEFILE_LETTERS and len(whole) > 7:
+        return next((found for known, found in _RANKED.items() if known.startswith(whole)), ("", 0))
+    return "", 0
