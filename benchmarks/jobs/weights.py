@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -12,7 +13,7 @@ from ...core.engines.weights.autoregressive import KINDS, fit_autoregression
 from ...core.engines.weights.local import local_moran
 from ...core.engines.weights.neighbours import Neighbourhood
 from ...core.ground.progress import Progress
-from ..harness import Bench, Figure, speed
+from ..harness import Bench, Figure
 from ..simulated import smooth_field
 
 
@@ -53,23 +54,20 @@ def coverage(kind: str, fits: int, count: int = 100, rho: float = 0.6) -> tuple[
 
 
 def measure(bench: Bench) -> Iterator[Figure]:
-    large, small = (bench.layer(f"moran{count}", smooth_field(count)) for count in (100_000, 25_000))
-    ours, quarter = (bench.algorithm("moran", INPUT=layer, FIELD="z") for layer in (large, small))
-    peer = bench.peer("spdep_speed.R", "moran", *peer_files(bench, 100_000))
-    job = "Moran's I, 999 permutations, 100,000 points (only Sillmap's time includes reading and neighbours)"
-    yield speed(job, ours.seconds, f"spdep {peer['version']}", peer["seconds"])
-    yield Figure(
-        "The same: memory",
-        f"{ours.megabytes:.0f} MB ({quarter.megabytes:.0f} MB for 25,000)",
-        outcome=f"I differs by {abs(ours.results['MORAN_I'] - peer['estimate']):.0e}",
-    )
-    mapped = bench.algorithm("moran", INPUT=large, FIELD="z", OUTPUT=bench.path("spots.gpkg"))
-    yield Figure("The same, with local permutation tests written to a layer", f"{mapped.seconds:.3g} s")
-
-    ours = bench.algorithm("autoregressive", INPUT=small, FIELD="z", COVARIATES=["x"], KIND=1)
-    peer = bench.peer("spdep_speed.R", "error", *peer_files(bench, 25_000))
-    figure = speed("SAR error model, 25,000 points", ours.seconds, f"spatialreg {peer['version']}", peer["seconds"])
-    yield figure._replace(outcome=f"{figure.outcome}; ρ differs by {abs(ours.results['RHO'] - peer['estimate']):.0e}")
+    samples, files = {"INPUT": bench.layer("points", smooth_field(25_000)), "FIELD": "z"}, peer_files(bench, 25_000)
+    for job, algorithm, settings, result, peer, method in (
+        ("Moran's I, 999 permutations", "moran", {}, "MORAN_I", "spdep", "moran"),
+        ("SAR error model", "autoregressive", {"COVARIATES": ["x"], "KIND": 1}, "RHO", "spatialreg", "Matrix"),
+    ):
+        race = bench.race(
+            f"{job}, 25,000 points (only Sillmap's time includes reading and neighbours)",
+            partial(bench.algorithm, algorithm, **samples, **settings),
+            peer + " {version}",
+            partial(bench.timed_peer, "spdep_speed.R", method, *files),
+        )
+        yield from race.figures
+        gap = abs(race.ours.results[result] - race.theirs.results["estimate"])
+        yield Figure("The same", f"{race.ours.megabytes:.0f} MB", outcome=f"The estimates differ by {gap:.0e}")
 
     yield Figure(
         "Maps of log-normal noise with any false hot spot (1,000 maps, 100 points, 29 permutations; 5% allowed)",
