@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import re
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsProcessingParameterFileDestination
@@ -15,21 +12,35 @@ from .shared.declaring import blocks, variogram_block
 from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
+    from ..core.decisions.network.forecasts import Forecasts
     from ..core.ground.progress import Progress
     from ..core.models.spatiolongitudinal import FittedPanel
+    from ..core.validation.scores import Validation
     from .shared.job import Job
-    from .shared.writing.prediction import Prediction
 
 # In the order of the options, which users' scripts pass by number.
 STRUCTURES = ("auto", "joint", "two_step", "longitudinal")
 WITHIN = ("auto", "independent", "compound", "ar1", "toeplitz", "unstructured", "markov")
-TIME_EFFECTS = ("levels", "linear", "none")
+TIME_EFFECTS = ("levels", "linear", "none", "drifting")
+MOST_FOLDED = 100_000  # samples; beyond them the default is a spot check
 
 
 class SpatioLongitudinalAlgorithm(Algorithm):
     identifier = "spatiolongitudinal"
     section = "model"
-    keywords = ("monitoring", "stations", "panel", "space-time", "mixed model", "forecast", "Militino", "estaciones")
+    keywords = (
+        "monitoring",
+        "stations",
+        "panel",
+        "space-time",
+        "mixed model",
+        "forecast",
+        "Militino",
+        "trend",
+        "daily",
+        "air quality",
+        "estaciones",
+    )
 
     def displayName(self) -> str:
         return translate("Monitoring network over time")
@@ -41,11 +52,13 @@ class SpatioLongitudinalAlgorithm(Algorithm):
                 "may be missing, and the gaps uneven."
             ),
             translate(
-                "It maps one time or the period's mean. To map a coming time, set the time effect to linear or none."
+                "It maps one time or the period's mean. To map a coming time, choose a time effect other than a level "
+                "per time."
             ),
             translate(
-                "Out come maps of the prediction, its uncertainty and the probability of passing a threshold, a map "
-                "for each time, the missed visits, the stations' effects, a model file and a report."
+                "Out come maps of the prediction, its uncertainty and the probability of exceeding a threshold, a map "
+                "for each time, the number of days above the threshold, the missed visits, the stations' effects and "
+                "trends, a model file and a report."
             ),
         ]
 
@@ -59,32 +72,30 @@ class SpatioLongitudinalAlgorithm(Algorithm):
             declare.field("TIME_FIELD", translate("Time"), time_help),
             declare.field("STATION_FIELD", translate("Station"), station_help, optional=True),
             blocks.time(),
-            declare.choice(
-                "TIME_EFFECT",
-                translate("Time effect"),
-                translate("How the network's mean changes. A level per time fits best, but cannot reach other times."),
-                [translate("A level per time"), translate("Linear"), translate("None")],
-            ),
+            declare.optional(variogram_block.transform()),
             *blocks.prediction_block(_own_outputs()),
             *blocks.predictors_block(),
-            *declare.advanced(*_covariance_parameters()),
+            *declare.advanced(_time_effect(), *_period_parameters(), *_covariance_parameters()),
             declare.number_result("LOG_LIKELIHOOD", translate("Log-likelihood")),
             declare.number_result("AIC", "AIC"),
             declare.number_result("BIC", "BIC"),
             declare.text_result("CHOSEN_STRUCTURE", translate("Fitted structure")),
+            declare.number_result("FORECAST_RMSE", translate("RMSE of forecasts")),
+            declare.number_result("FORECAST_COVERAGE", translate("Coverage of forecasts")),
         ]
 
     def execute(self, job: Job) -> None:
         from ..core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal
         from .shared.reading.samples import read_samples
+        from .shared.writing.network import NetworkOutputs
         from .shared.writing.prediction import Prediction
+        from .shared.writing.reporting import wants_report
 
         time_field, station_field = job.text("TIME_FIELD"), job.text("STATION_FIELD") or None
         layer = read_samples(job, labels=[name for name in (time_field, station_field) if name is not None])
-        prediction = Prediction(job, layer.plane, layer.samples, layer.predictors.covariates)
-        if job.wants("OUTPUT_SERIES"):
-            prediction.area.grid  # noqa: B018 (refuses an impossible grid before any work)
-            prediction.columns.require_rasters(layer.predictors.covariates)
+        transform = job.option("TRANSFORM", variogram_block.TRANSFORMS)
+        prediction = Prediction(job, layer.plane, layer.samples, layer.predictors.covariates, layer=layer)
+        outputs = NetworkOutputs(job, prediction, layer.predictors.covariates)
         fields = FieldSettings(
             job.option("MODEL", variogram_block.FAMILIES),
             job.number("SHAPE"),
@@ -101,9 +112,11 @@ class SpatioLongitudinalAlgorithm(Algorithm):
             job.option("TIME_EFFECT", TIME_EFFECTS),
             fields,
             job.text("TIME"),
-            job.wants("OUTPUT_REPORT") and job.integer("FOLDS") != 0,
+            wants_report(job) and job.integer("FOLDS") != 0,
             job.seed,
-        ).fit(layer.samples, job.progress.part(0, 0.5))
+            transform,
+            job.number("THRESHOLD"),
+        ).fit(layer.samples, job.progress.part(0, 0.4))
         job.results.update(
             LOG_LIKELIHOOD=model.log_likelihood, AIC=model.aic, BIC=model.bic, CHOSEN_STRUCTURE=model.structure
         )
@@ -112,15 +125,94 @@ class SpatioLongitudinalAlgorithm(Algorithm):
                 job.progress.warn(
                     translate("'{name}' changes in time, but its one raster is used for every mapped time.", name=name)
                 )
-        _write_stations(job, model, prediction, job.progress.part(0.5, 0.55))
-        if job.wants("OUTPUT_SERIES"):
-            _write_series(job, model, prediction, job.progress.part(0.55, 0.8))
-        findings = []
-        if job.wants("OUTPUT_REPORT"):
+        validation, forecasts = _validate(job, model, prediction.level, job.progress.part(0.4, 0.6))
+        end = 0.85 if outputs.counts or job.wants("OUTPUT_SERIES") else 0.65
+        sections, findings = outputs.write(model, job.progress.part(0.6, end)), []
+        if wants_report(job):
             from ..core.reports.models.spatiolongitudinal import panel_findings
+            from ..core.reports.models.spatiolongitudinal_answers import forecast_section
 
             findings = panel_findings(model)
-        prediction.write(model, job.progress.part(0.8 if job.wants("OUTPUT_SERIES") else 0.55, 1), findings=findings)
+            sections += [] if forecasts is None else [forecast_section(forecasts)]
+        prediction.write(model, job.progress.part(end, 1), validation, findings, sections)
+
+
+def _validate(
+    job: Job, model: FittedPanel, level: float, progress: Progress
+) -> tuple[Validation | None, Forecasts | None]:
+    """On held-out stations, and on held-out times where a forecast or a report is wanted."""
+    from ..core.decisions.network.forecasts import review_forecasts
+    from ..core.validation.scores import cross_validate
+    from .shared.writing.reporting import wants_report
+
+    validation = forecasts = None
+    folds, times = job.integer("FOLDS"), job.integer("HELD_OUT_TIMES")
+    if folds != 0:
+        if folds is None and len(model.samples) <= MOST_FOLDED:
+            folds = model.default_folds
+        validation = cross_validate(model, folds, level=level, seed=job.seed, progress=progress.part(0, 0.7))
+    if times or (times is None and folds != 0 and (model.maps_new_time or wants_report(job))):
+        forecasts = review_forecasts(model, times, level, progress.part(0.7, 1))
+    if forecasts is not None:
+        job.results.update(FORECAST_RMSE=forecasts.ahead.rmse, FORECAST_COVERAGE=forecasts.ahead.coverage)
+    return validation, forecasts
+
+
+def _time_effect() -> Any:
+    return declare.choice(
+        "TIME_EFFECT",
+        translate("Time effect"),
+        translate("How the network's mean changes. A level per time fits best, but cannot reach other times."),
+        [
+            translate("A level per time"),
+            translate("Linear"),
+            translate("None"),
+            translate("A level that drifts"),
+        ],
+    )
+
+
+def _period_parameters() -> list[Any]:
+    period_help = translate("Written as in the samples, and included in the count. Empty takes the whole series.")
+    return [
+        declare.number(
+            "ALLOWED_DAYS",
+            translate("Exceedances allowed"),
+            translate("For a limit that counts days, such as no more than 35 above the threshold in a year."),
+            minimum=0,
+            whole=True,
+        ),
+        declare.text("PERIOD_START", translate("Count exceedances from"), period_help),
+        declare.text("PERIOD_END", translate("Count exceedances until"), period_help),
+        declare.optional(
+            declare.number(
+                "DRAWS",
+                translate("Draws"),
+                translate("Joint draws over the period, from which exceedances are counted."),
+                200,
+                40,
+                10_000,
+                whole=True,
+            )
+        ),
+        declare.number(
+            "HELD_OUT_TIMES",
+            translate("Times held out to test forecasts"),
+            translate("The last ones. Empty takes a fifth where a report or a forecast is wanted; 0 takes none."),
+            minimum=0,
+            whole=True,
+        ),
+        declare.optional(
+            declare.choice(
+                "LOAD_SERIES",
+                translate("Open the maps for every time"),
+                translate(
+                    "As one group of layers. If the times are dates or years, the temporal controller plays them."
+                ),
+                [translate("No"), translate("Prediction"), translate("Probability")],
+            )
+        ),
+    ]
 
 
 def _covariance_parameters() -> list[Any]:
@@ -159,12 +251,16 @@ def _own_outputs() -> list[Any]:
         "A table that lists the maps, which are written beside it: for each time the prediction, its standard "
         "deviation and, with a threshold, the probability."
     )
+    bound_help = translate("An end of the interval for the number of exceedances.")
     return [
         declare.described(series, series_help),
         declare.layer_output(
             "OUTPUT_STATIONS",
             translate("Station effects"),
-            translate("How far each station lies above what the rest of the model expects (its BLUP)."),
+            translate(
+                "How far each station lies above what the rest of the model expects (its BLUP), its trend, and its "
+                "exceedances where they are counted."
+            ),
             "point",
         ),
         declare.layer_output(
@@ -173,42 +269,18 @@ def _own_outputs() -> list[Any]:
             translate("Every station at every time, with the missed visits predicted."),
             "point",
         ),
+        declare.raster_output(
+            "OUTPUT_DAYS",
+            translate("Expected number of exceedances"),
+            translate("How many days, or other times, of the period are expected to exceed the threshold."),
+        ),
+        declare.raster_output(
+            "OUTPUT_DAYS_PROBABILITY",
+            translate("Probability of too many exceedances"),
+            translate("The chance that more times exceed the threshold than are allowed."),
+        ),
+        *declare.advanced(
+            declare.raster_output("OUTPUT_DAYS_LOWER", translate("Fewest exceedances"), bound_help),
+            declare.raster_output("OUTPUT_DAYS_UPPER", translate("Most exceedances"), bound_help),
+        ),
     ]
-
-
-def _write_stations(job: Job, model: FittedPanel, prediction: Prediction, progress: Progress) -> None:
-    from ..core.decisions.network.filling import filled_visits
-    from .shared.writing.features import write_points
-
-    panel, plane = model.panel, prediction.plane
-    points = plane.unproject(panel.coordinates)
-    if job.wants("OUTPUT_STATIONS"):
-        effects = model.station_effects(progress)
-        columns = {"station": panel.names, "visits": panel.visit_counts, "blup": effects.mean(), "sd": effects.sd()}
-        write_points(job, "OUTPUT_STATIONS", columns, points, plane.crs)
-    if job.wants("OUTPUT_VISITS"):
-        columns = filled_visits(model, prediction.level, prediction.limit, progress)
-        write_points(job, "OUTPUT_VISITS", columns, points.repeat(len(panel.clock), axis=0), plane.crs)
-
-
-def _write_series(job: Job, model: FittedPanel, prediction: Prediction, progress: Progress) -> None:
-    """The sampled times, and the time to map if it is another."""
-    from ..core.decisions.maps.quantities import Quantities
-
-    index = Path(str(job.output_path("OUTPUT_SERIES")))
-    destination = Path(job.results["OUTPUT_SERIES"])
-    times = [*model.panel.clock.labels, *[model.time] * model.maps_new_time]
-    words = [re.sub(r"[^\w.-]+", "-", time)[:40] for time in times]
-    if len({word.lower() for word in words}) < len(words):
-        words = [f"{number}-{word}" for number, word in enumerate(words, 1)]
-    names = ("pred", "sd", "p_exceed")[: 2 if prediction.limit is None else 3]
-    rows: list[list[object]] = [["time", *names, *(f"mean_{name}" for name in names)]]
-    for number, (time, word) in enumerate(zip(times, words)):
-        files = [f"{destination.stem}_{word}_{name}.tif" for name in names]
-        paths = {name: job.staging.stage(str(destination.with_name(file))) for name, file in zip(names, files)}
-        quantities = Quantities(model.at_time(time), names, prediction.level, prediction.limit)
-        share = progress.part(number / len(times), (number + 1) / len(times))
-        summary = prediction.area.draw(prediction.area.grid, quantities, prediction.columns, paths, share)
-        rows.append([time, *files, *map(summary.average, names)])
-    with index.open("w", encoding="utf-8", newline="") as file:
-        csv.writer(file).writerows(rows)

@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingException
 from sillmap.core.ground.text import set_language
 from sillmap.tests.support.data import SAMPLES, reference
 from sillmap.tests.support.layers import TEMPORARY, Run, point_layer, run
-from sillmap.tests.support.panels import simulated_panel
+from sillmap.tests.support.panels import at_times, simulated_panel
 
 TABLE = simulated_panel(1)
 COLORADO = {"INPUT": SAMPLES / "colorado.geojson", "FIELD": "tmax", "COVARIATES": ["elevation"], "TREND": 1}
@@ -63,7 +63,7 @@ def test_maps_points_series_and_the_saved_model_agree(tmp_path):
     cells, x, y = result.raster("OUTPUT")
     series = pd.read_csv(result["OUTPUT_SERIES"]).set_index("time")
     assert list(series.index) == [2001, 2002, 2004, 2005, 2006]
-    assert len(list((tmp_path / "mapas año").iterdir())) == 16
+    assert len(list((tmp_path / "mapas año").glob("*.tif"))) == 15
 
     def listed(time, name):
         return Run({name: str(tmp_path / "mapas año" / series[name][time])}, None, None).raster(name)[0]
@@ -79,7 +79,7 @@ def test_maps_points_series_and_the_saved_model_agree(tmp_path):
 
 
 def test_stations_and_filled_visits():
-    everything = TABLE[["station", "x", "y"]].drop_duplicates().merge(TABLE.year.drop_duplicates(), how="cross")
+    everything = at_times(TABLE[["station", "x", "y"]].drop_duplicates(), TABLE.year.unique())
     result = fit(
         TARGETS=layer_of(everything), OUTPUT_POINTS=TEMPORARY, OUTPUT_STATIONS=TEMPORARY, OUTPUT_VISITS=TEMPORARY
     )

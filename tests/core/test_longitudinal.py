@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import cdist
 
 from sillmap.core.data.samples.cleaning import read_labels, samples_from_table
@@ -18,11 +19,11 @@ from sillmap.core.ground.progress import Progress
 from sillmap.core.models.kriging import Kriging
 from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal
 from sillmap.core.models.spatiolongitudinal.evidence import multivariate_shapiro
-from sillmap.core.models.spatiolongitudinal.joint_fit import JointSearch
+from sillmap.core.models.spatiolongitudinal.joint_fit import Form, JointSearch
 from sillmap.core.models.spatiolongitudinal.within import WITHIN
 from sillmap.core.models.storage import load_model, model_text
 from sillmap.tests.support.data import ROOT, reference
-from sillmap.tests.support.panels import TRUTH, dense_fit, dense_prediction, joint_covariance, simulated_panel
+from sillmap.tests.support.panels import TRUTH, at_times, dense_fit, dense_prediction, joint_covariance, simulated_panel
 
 STRUCTURES = ("joint", "two_step", "longitudinal")
 YEARS = (2001, 2002, 2004, 2005)
@@ -125,12 +126,12 @@ def test_the_fast_path_equals_the_dense_formulas(structure):
     new = pd.DataFrame({"station": [f"new{index}" for index in range(90)], "x": x, "y": y})
     places = pd.concat([new, table[["station", "x", "y"]].drop_duplicates()]).assign(traffic=0.5)
     for years in ([2002], [2003], [2007], YEARS):
-        rows = places.merge(pd.DataFrame({"year": years}), how="cross")
+        rows = at_times(places.reset_index(drop=True), years)
         cross, own = plain_covariance(model, rows, table), plain_covariance(model, rows, rows)
         mean, errors = dense_prediction(*data, cross, own, plain_design(rows))
         average = np.kron(np.eye(len(places)), np.full(len(years), 1 / len(years)))
         for chosen in (slice(None), slice(80, 100)):  # a map's route, and that of a few points
-            fresh = model.refit(model.samples, Progress()).at_time(str(years[0]) if len(years) == 1 else "")
+            fresh = model.at_time(str(years[0]) if len(years) == 1 else "")
             result = fresh.predict(targets_of(places[chosen]))
             assert result.mean() == pytest.approx((average @ mean)[chosen], abs=1e-8)
             assert result.sd() ** 2 == pytest.approx(np.diag(average @ errors @ average.T)[chosen], abs=1e-8)
@@ -168,7 +169,7 @@ def test_the_period_mean_averages_the_levels():
 def test_the_joint_slopes_are_those_of_the_deviance():
     table = simulated_panel(2, years=(0.0, 0.7, 2.1, 3.2, 5.9))
     design = model_of("joint", time_effect="levels").design(samples_of(table), Progress())
-    search = JointSearch(design, FieldSettings("powered_exponential", anisotropy=True), Progress())
+    search = JointSearch(design.data, Form(FieldSettings("powered_exponential", anisotropy=True)), Progress())
     point = search.start + np.random.default_rng(0).normal(0, 0.2, len(search.start))
     differences = [
         (search.local(point + step).value - search.local(point - step).value) / 2e-5
@@ -216,15 +217,43 @@ def test_anisotropy_is_found_on_a_30_degree_axis(structure):
     assert means["angle"] == pytest.approx(30, abs=8) and means["ratio"] == pytest.approx(0.3, abs=0.1)
 
 
-def test_step_two_takes_the_station_variance_out_of_the_nuggets():
-    model = model_of("two_step").fit(samples_of(simulated_panel(5, 150)))
-    numbers, first = estimates(model), model.estimate.covariance.variograms
-    assert numbers["station_variance"] > 0.2
-    for year, variogram in zip(YEARS, first):
-        expected = max(variogram.nugget - numbers["station_variance"], 0)
-        assert numbers[f"{year}:nugget"] == pytest.approx(expected, abs=1e-3 * variogram.sill + 1e-12)
-        parts = ("station_variance", f"{year}:nugget", f"{year}:partial_sill")
-        assert sum(numbers[name] for name in parts) == pytest.approx(variogram.sill)
+def test_step_two_maximises_the_likelihood_with_step_one_s_fields_held():
+    table = simulated_panel(5, 100)
+    model = model_of("two_step").fit(samples_of(table))
+    first, found = dict(zip(YEARS, model.estimate.covariance.variograms)), estimates(model)
+    nugget, sill, reach = (
+        np.array([[first[year].numbers()[name]] for year in table.year]) for name in ("nugget", "partial_sill", "range")
+    )
+    same, together = (table[name].to_numpy()[:, None] == table[name].to_numpy() for name in ("station", "year"))
+    field = together * sill * np.exp(-cdist(table[["x", "y"]], table[["x", "y"]]) / reach)
+
+    def likelihood(station):
+        noise = np.maximum(nugget - station, 1e-3 * (nugget + sill)) * np.eye(len(table))
+        return dense_fit(same * station + field + noise, plain_design(table), table.z.to_numpy())[0]
+
+    best = minimize_scalar(lambda station: -likelihood(station), bounds=(0, 5), method="bounded").x
+    assert found["station_variance"] == pytest.approx(best, rel=2e-3)
+    assert model.log_likelihood == pytest.approx(likelihood(best), abs=1e-4)
+    curvature = (2 * likelihood(best) - likelihood(0.98 * best) - likelihood(1.02 * best)) / (0.02 * best) ** 2
+    assert model.estimate.errors["station_variance"] == pytest.approx(curvature**-0.5, rel=0.05)
+    for year, variogram in first.items():
+        assert found[f"{year}:partial_sill"] == variogram.partial_sill
+
+
+def test_step_one_finds_each_time_s_own_variogram():
+    """Each year is a new field with a sill and range of its own, and there is no station effect."""
+    generator, truth, found = np.random.default_rng(0), {2001: (1.0, 4.0), 2002: (4.0, 8.0)}, []
+    for _ in range(5):
+        table = simulated_panel(generator, 300, tuple(truth), 0)
+        for year, (sill, reach) in truth.items():
+            places = table[table.year == year][["x", "y"]]
+            factor = np.linalg.cholesky(sill * np.exp(-cdist(places, places) / reach) + 0.1 * np.eye(300))
+            table.loc[places.index, "z"] = factor @ generator.normal(size=300)
+        found.append(estimates(model_of("two_step").fit(samples_of(table))))
+    medians = pd.DataFrame(found).median()
+    for year, numbers in truth.items():
+        assert (medians[f"{year}:partial_sill"], medians[f"{year}:range"]) == pytest.approx(numbers, rel=0.3)
+    assert medians["station_variance"] < 0.1
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)

@@ -9,7 +9,7 @@ from sillmap.core.data.samples.sites import Targets
 from sillmap.core.engines.covariance import scoring
 from sillmap.core.ground.errors import Cancelled, InputError
 from sillmap.core.ground.progress import Progress
-from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal
+from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal, spatial
 from sillmap.core.models.spatiolongitudinal.clock import Clock
 from sillmap.core.validation.scores import cross_validate
 from sillmap.tests.support.panels import simulated_panel
@@ -32,6 +32,8 @@ def fit(table, station="station", progress=None, **settings):
         (["2019-07-01", "2020-07-01", "2022-07-01"], "year", [0, 1, 3]),
         (["31/01/2020", "29/02/2020", "30/04/2020"], "month", [0, 1, 3]),
         (["2020-12", "2021-01", "2021-03"], "month", [0, 1, 3]),
+        (["Nov-18", "Dec-18", "Feb-19"], "month", [0, 1, 3]),
+        (["dic-18", "ene-19", "mar-19"], "month", [0, 1, 3]),
         (["20200225", "20200303", "20200317"], "day", [0, 1, 3]),
         (["T2", "T9", "T10"], "word", [0, 1, 2]),
         (["Q4 2019", "Q1 2020", "Q2 2020"], "word", [0, 1, 2]),
@@ -104,7 +106,7 @@ def test_a_lone_visit_and_stations_that_share_a_place(structure):
         (TABLE.assign(x=1.0, y=1.0), {}, "one place"),
         (TABLE.assign(z=TABLE.year * 2.0), {}, "exactly"),
         (TABLE[TABLE.station < "008"], {"structure": "joint"}, "at least 10 places"),
-        (TABLE.assign(year=np.arange(len(TABLE))), {}, "too many for a level each"),
+        (TABLE.assign(year=np.arange(len(TABLE))), {"within": "ar1"}, "too many for a level each"),
         (TABLE, {"time": "2006"}, "linear time effect"),
         (TABLE, {"structure": "joint", "fields": FieldSettings("power")}, "a range and a sill"),
         (TABLE.assign(year=np.sqrt(TABLE.year - 2000)), {"within": "toeplitz"}, "regular step"),
@@ -116,10 +118,13 @@ def test_what_cannot_be_fitted_is_refused_by_cause(table, settings, message):
         fit(table, **settings)
 
 
-def test_a_network_past_the_spatial_limit():
+def test_a_network_past_the_spatial_limit(monkeypatch):
     generator = np.random.default_rng(0)
     table = pd.DataFrame(generator.normal(size=(1501, 2)), columns=["x", "y"]).rename_axis("station").reset_index()
     table = pd.concat([table.assign(year=year, z=generator.normal(size=1501)) for year in (1, 2)])
+    with pytest.raises(InputError, match="too many for the two-step"):
+        fit(table, structure="two_step")
+    monkeypatch.setattr(spatial, "MOST_STATIONS", 1500)
     with pytest.raises(InputError, match="allows 1500 stations"):
         fit(table, structure="joint")
     model, log = fit(table, structure="auto")

@@ -27,12 +27,16 @@ def joint_covariance(first, second, numbers=TRUTH):
     )
 
 
+def at_times(places, years):
+    return places.loc[places.index.repeat(len(years))].assign(year=np.tile(years, len(places))).reset_index(drop=True)
+
+
 def simulated_panel(seed, stations=40, years=(2001, 2002, 2004, 2005), missing=0.2):
     """The joint model at `TRUTH`, with a slope of 0.3 a year and of 2 in `traffic`, which varies in time."""
     generator = np.random.default_rng(seed)
     x, y = generator.uniform(0, 100, (2, stations))
     places = pd.DataFrame({"station": [f"{index:03d}" for index in range(stations)], "x": x, "y": y})
-    table = places.merge(pd.DataFrame({"year": years}), how="cross")
+    table = at_times(places, years)
     table = table[generator.random(len(table)) >= missing].reset_index(drop=True)
     table["traffic"] = generator.normal(size=len(table))
     noise = np.linalg.cholesky(joint_covariance(table, table)) @ generator.normal(size=len(table))

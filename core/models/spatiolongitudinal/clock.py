@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +18,8 @@ from ...ground.files import State
 from ...ground.progress import Progress
 from ...ground.text import translate
 
-MOST_TIMES = 1000
+MOST_TIMES = 20_000
+_EPOCH = datetime(1970, 1, 1)
 UNITS = {
     "number": lambda: translate("the field's own units"),
     "year": lambda: translate("years"),
@@ -126,6 +128,24 @@ class Clock:
     def weights(self, times: Array) -> Array:
         """The share of each sampled time (rows) in each of these: even for the period's mean, none for a new time."""
         return (self.times[:, None] == times) + np.isnan(times) / len(self)
+
+    def span(self, first: float, last: float) -> tuple[datetime, datetime] | None:
+        """From the start of one time to the end of another, if they are dates or years."""
+        if self.unit == "day":
+            length = self.step if self.grid_step and len(self) > 1 else min(self.step, 1.0)
+            return _EPOCH + timedelta(first), _EPOCH + timedelta(last + length)
+        if not self.in_years or (self.unit != "month" and not 1 <= first <= last < 9999):
+            return None
+        months = np.rint([first, last + 1] if self.unit == "month" else 12 * (np.array([first, last + 1]) - 1970))
+        start, end = (datetime(1970 + int(month) // 12, int(month) % 12 + 1, 1) for month in months)
+        return start, end
+
+    @property
+    def in_years(self) -> float | None:
+        """The length of the unit, if it is known. Whole numbers from 1700 to 2200 are taken for years."""
+        if self.unit == "number":
+            return 1.0 if all(time % 1 == 0 and 1700 <= time <= 2200 for time in self.times) else None
+        return {"year": 1.0, "month": 1 / 12, "day": 1 / 365.25}.get(self.unit)
 
     def state(self) -> State:
         return {"name": self.name, "unit": self.unit, "labels": list(self.labels), "times": self.times}

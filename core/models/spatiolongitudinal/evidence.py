@@ -37,7 +37,10 @@ class Difference(NamedTuple):
 
 
 class HeldOut(NamedTuple):
-    """Each sample's distribution without its fold of stations, and its error."""
+    """Each sample's distribution without its fold of stations, and its error.
+
+    The error is that of the median, on the modelled scale. For an interval it is the distance to it.
+    """
 
     distribution: Distribution
     folds: Array
@@ -60,7 +63,12 @@ class Evidence:
 def hold_out_stations(model: FittedPanel, seed: int, progress: Progress) -> HeldOut:
     folds = random_folds(model.fold_units(), FOLDS, seed)
     distribution = held_out_distribution(model, folds, progress)
-    return HeldOut(distribution, folds, distribution.mean() - model.samples.values)
+    samples, transform = model.samples, model.transform
+    if model.default_threshold() is not None:
+        return HeldOut(distribution, folds, distribution.mean() - model.response(samples.values))
+    middle = distribution.quantile(0.5)
+    nearest = np.clip(middle, samples.lower, samples.upper)
+    return HeldOut(distribution, folds, transform.forward(middle) - transform.forward(nearest))
 
 
 def difference(first: HeldOut, second: HeldOut, units: Array) -> Difference:

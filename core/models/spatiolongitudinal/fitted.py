@@ -2,29 +2,40 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...data.distributions.base import Distribution
 from ...data.distributions.gaussian import Gaussian
+from ...data.distributions.stacked import Stacked
 from ...data.samples.predictors import Predictors, Terms
 from ...data.samples.sites import Samples, Targets
+from ...data.transforms.base import Identity, Indicator, Transform, Warp
+from ...data.transforms.fitting import transform_from_state
+from ...engines.censoring import Propagation, Pseudo
 from ...engines.estimates import Parameter
-from ...ground.arrays import Array, slices
+from ...ground.arrays import Array
 from ...ground.files import State
+from ...ground.lapack import product
 from ...ground.linear import row_products
 from ...ground.progress import Progress
 from ...ground.text import translate
 from ..base import Criterion, FittedModel
+from .censoring import Confined, first_guess, settle
 from .clock import Clock
-from .joint import Joint
+from .fitting import Fit, estimate_again
+from .joint import Joint, Serial
 from .longitudinal import Longitudinal
 from .mean import TIME_EFFECTS, Design
-from .panel import Panel
+from .panel import Panel, Request
+from .periods import Period, Snapshot
+from .pieces import Patches, widen
 from .reml import Estimate, Regression
+from .spatial import FieldSettings
 from .two_step import TwoStep
 
 if TYPE_CHECKING:
@@ -34,6 +45,7 @@ _COVARIANCES: dict[str, type[Joint | TwoStep | Longitudinal]] = {
     "joint": Joint,
     "two_step": TwoStep,
     "longitudinal": Longitudinal,
+    "serial": Serial,
 }
 
 
@@ -43,18 +55,43 @@ class FittedPanel(FittedModel):
 
     kind: ClassVar[str] = "spatiolongitudinal"
 
+    design: Design
     estimate: Estimate
-    regression: Regression
+    patches: Patches
+    fields: FieldSettings = field(default_factory=FieldSettings)  # as the user gave them, for refits
+    propagation: Propagation | None = None  # a row for each censored visit
     time: str = ""
     evidence: Evidence | None = None  # not saved
 
     @classmethod
-    def solve(cls, design: Design, estimate: Estimate, progress: Progress) -> FittedPanel:
-        return cls(estimate, Regression(design, estimate.covariance.solver(design.panel, progress)))
+    def solve(
+        cls, design: Design, fit: Fit, fields: FieldSettings, progress: Progress, sweeps: int = 60
+    ) -> FittedPanel:
+        (estimate, pseudo), propagation = fit, None
+        if design.censored.any():
+            propagation, regression = settle(
+                design, estimate.covariance, pseudo or first_guess(design), progress, sweeps
+            )
+        else:
+            regression = Regression(design.data, estimate.covariance.solver(design.data, progress))
+        widen(regression, estimate.covariance, progress)
+        return cls(design, estimate, Patches(regression, estimate.covariance), fields, propagation)
 
     @property
-    def design(self) -> Design:
-        return self.regression.design
+    def regression(self) -> Regression:
+        return self.patches.whole
+
+    @property
+    def residuals(self) -> Array:
+        """From the fixed effects. An interval counts as the score that it is expected to hold."""
+        residuals = self.regression.residuals.copy()
+        if self.propagation is not None:
+            residuals[self.design.censored] += self.propagation.posterior.mean - self.propagation.pseudo.values
+        return residuals
+
+    @property
+    def transform(self) -> Transform:
+        return self.design.transform
 
     @property
     def panel(self) -> Panel:
@@ -78,7 +115,10 @@ class FittedPanel(FittedModel):
 
     @property
     def log_likelihood(self) -> float:
-        return self.regression.log_likelihood
+        """Of the modelled scores, as nlme reports it: with the design in the data's own units."""
+        constants = 2 * np.log(self.design.terms.scale).sum() + self.regression.freedom * np.log(2 * np.pi)
+        correction = 0.0 if self.propagation is None else self.propagation.log_correction
+        return float(correction - (self.regression.deviance + constants) / 2)
 
     @property
     def parameter_count(self) -> int:
@@ -98,7 +138,15 @@ class FittedPanel(FittedModel):
         return bool(self.time and clock.index(clock.read(np.array([self.time])))[0] < 0)
 
     def criterion(self) -> Criterion:
-        return Criterion(self.aic, "REML of visits, given " + ", ".join(self.design.terms.names))
+        scale = "" if isinstance(self.transform, Identity) else f" as {self.transform!r}"
+        scale += " in pieces" * self.estimate.covariance.local + " with intervals" * (self.propagation is not None)
+        return Criterion(self.aic, f"REML of visits{scale}, given " + ", ".join(self.design.terms.names))
+
+    def response(self, values: Array) -> Array:
+        return self.transform.forward(values) if isinstance(self.transform, Indicator) else values
+
+    def default_threshold(self) -> float | None:
+        return self.transform.threshold if isinstance(self.transform, Indicator) else None
 
     def at_time(self, time: str) -> FittedPanel:
         self.design.require_extendable(self.panel.clock.read(np.array([time.strip()])))
@@ -120,48 +168,89 @@ class FittedPanel(FittedModel):
             )
         if np.any(clock.index(times) < 0):
             progress.warn(
-                translate(
-                    "Some points are at times that were not sampled. They assume that the time effect goes on, and "
-                    "cross-validation does not test that."
-                )
+                translate("Some points are at times that were not sampled. They assume that the time effect goes on.")
             )
 
-    def predict(self, targets: Targets) -> Gaussian:
+    def predict(self, targets: Targets) -> Distribution:
+        request = self._request(targets)
+        drawn = np.isnan(request.times) & isinstance(self.transform, Warp)
+        visit = self.panel.find(request.stations, request.times)
+        confined = (visit >= 0) & self.design.censored[visit] & (self.default_threshold() is None)
+        if not (drawn.any() or confined.any()):
+            return self.transform.restore(self._scores(targets, request))
+        parts: list[tuple[Array, Distribution]] = []
+        rows = np.flatnonzero(~(drawn | confined))
+        if len(rows):
+            parts.append((rows, self.transform.restore(self._scores(targets.take(rows), request.take(rows)))))
+        if drawn.any() and isinstance(self.transform, Warp):
+            parts.append((np.flatnonzero(drawn), self._whole_period.mean(targets.take(drawn), self.transform)))
+        if confined.any() and self.propagation is not None:
+            rows = np.searchsorted(np.flatnonzero(self.design.censored), visit[confined])
+            cavity = self.propagation.cavity_mean[rows], self.propagation.cavity_variance[rows]
+            bounds = (bound[visit[confined]] for bound in self.design.bounds)
+            parts.append((np.flatnonzero(confined), Confined(*cavity, next(bounds), next(bounds), self.transform)))
+        return Stacked(parts)
+
+    def predict_scores(self, targets: Targets) -> Gaussian:
+        """On the modelled scale."""
+        return self._scores(targets, self._request(targets))
+
+    def _request(self, targets: Targets) -> Request:
+        clock = self.panel.clock
+        time = clock.times[0] if len(clock) == 1 and not self.time else clock.read(np.array([self.time]))[0]
+        request = self.panel.request(targets, float(time))
+        self.design.require_extendable(request.times)
+        return request
+
+    def _scores(self, targets: Targets, request: Request) -> Gaussian:
         design, regression = self.design, self.regression
-        request = self.panel.request(targets, float(self.panel.clock.read(np.array([self.time]))[0]))
-        design.require_extendable(request.times)
         sites = design.sites(targets, request)
         matrix = design.terms.matrix(sites)
-        products, variance = self.estimate.covariance.condition(regression, request)
-        unexplained = (matrix - products[:, :-1]) @ regression.root.T
+        products, variance = np.empty((len(matrix), len(regression.root) + 1)), np.empty(len(matrix))
+        for _, rows, patch, local in self.patches.serve(request):
+            products[rows], variance[rows] = self.estimate.covariance.condition(patch, local)
+        unexplained = product(matrix - products[:, :-1], regression.root.T)
         variance += row_products(unexplained, unexplained)
         variance += design.unseen_variance(sites, request, regression.coefficients)
-        mean = matrix @ regression.coefficients + products[:, -1]
+        mean = product(matrix, regression.coefficients) + products[:, -1]
         # A visit that was made comes back exactly, free of rounding.
-        keys = self.panel.time * len(self.panel.names) + self.panel.station
-        wanted = self.panel.clock.weights(request.times).argmax(axis=0) * len(self.panel.names) + request.stations
-        visit = np.searchsorted(keys, wanted).clip(max=len(keys) - 1)
-        certain = (request.stations >= 0) & (variance < 1e-9 * design.variance)
-        made = certain & (keys[visit] == wanted) & (np.abs(mean - design.values[visit]) < 1e-6 * design.variance**0.5)
-        return Gaussian.from_variance(np.where(made, design.values[visit], mean), np.where(certain, 0.0, variance))
+        visit, scale = self.panel.find(request.stations, request.times), design.data.variance
+        certain = (request.stations >= 0) & (variance < 1e-9 * scale)
+        made = certain & (visit >= 0) & (np.abs(mean - design.values[visit]) < 1e-6 * scale**0.5)
+        mean, variance = np.where(made, design.values[visit], mean), np.where(certain, 0.0, variance)
+        confined = (visit >= 0) & design.censored[visit]
+        if self.propagation is not None:
+            rows = np.searchsorted(np.flatnonzero(design.censored), visit[confined])
+            _, mean[confined], variance[confined] = (column[rows] for column in self.propagation.posterior)
+        return Gaussian.from_variance(mean, variance)
+
+    @cached_property
+    def _whole_period(self) -> Period:
+        times = self.panel.clock.times
+        return Period(self.design, self.patches, times, 1000 if len(times) <= 40 else 200)
+
+    def snapshot(self, count: int, seed: int, progress: Progress | None = None) -> Snapshot | None:
+        """None where the map is no transform of one Gaussian field."""
+        times = self._mapped_times
+        if self.default_threshold() is not None or (len(times) > 1 and isinstance(self.transform, Warp)):
+            return None
+        return Snapshot.of(Period(self.design, self.patches, times, count, seed, averaged=True))
+
+    @property
+    def _mapped_times(self) -> Array:
+        return self.panel.clock.read(np.array([self.time])) if self.time else self.panel.clock.times
+
+    def mapped_rows(self) -> Array:
+        return np.flatnonzero(np.isin(self.panel.clock.times, self._mapped_times)[self.panel.time[self.panel.visit]])
 
     def station_effects(self, progress: Progress) -> Gaussian:
-        """Each station's BLUP, with the standard deviation of its error."""
+        """Each station's BLUP, with the standard deviation of its error, on the modelled scale."""
         panel, regression = self.panel, self.regression
-        variance, count = self.estimate.covariance.station_variance(panel.clock), len(panel.names)
+        progress.check()
+        variance = self.estimate.covariance.station_variance(panel.clock)
         sums = np.column_stack([np.bincount(panel.station, column) for column in regression.solved.T])
-        if self.structure == "longitudinal":  # independent stations can share one column
-            precisions: Array = np.bincount(
-                panel.station, regression.solver.whiten(np.ones((len(panel), 1)))[:, 0] ** 2
-            )
-        else:
-            precisions = np.empty(count)
-            for part in slices(count, 128):
-                progress.check()
-                white = regression.solver.whiten(1.0 * (panel.station[:, None] == np.arange(count)[part]))
-                precisions[part] = row_products(white.T, white.T)
-        spent = sums[:, :-1] @ regression.root.T
-        error = variance - variance**2 * (precisions - row_products(spent, spent))
+        spent = product(sums[:, :-1], regression.root.T)
+        error = variance - variance**2 * (regression.solver.station_precisions() - row_products(spent, spent))
         return Gaussian.from_variance(variance * sums[:, -1], error)
 
     def fold_units(self) -> Array:
@@ -169,9 +258,15 @@ class FittedPanel(FittedModel):
         return self.panel.locations.index[self.panel.station[self.panel.visit]]
 
     def refit(self, samples: Samples, progress: Progress) -> FittedPanel:
+        """The transform and every covariance parameter are estimated again."""
         panel = Panel.arrange(samples, self.panel.clock, self.panel.station_field)
         design = Design.learn(panel, self.design.predictors, self.design.time_effect, progress)
-        return FittedPanel.solve(design, self.estimate, progress)
+        if isinstance(self.transform, Indicator):
+            design = replace(design, transform=self.transform)
+        else:
+            design = design.transformed(self.transform.kind, None, progress)
+        fit = estimate_again(design, self.fields, self.estimate, progress)
+        return FittedPanel.solve(design, fit, self.fields, progress)
 
     def hold_out(self, folds: Array, progress: Progress) -> Distribution | None:
         """Choosing the structure may have done this already."""
@@ -180,9 +275,8 @@ class FittedPanel(FittedModel):
 
     def parameters(self, level: float = 0.95) -> list[Parameter]:
         rows = self.design.parameters(self.regression.coefficients, self.regression.covariance, level)
-        numbers, reach = self.estimate.covariance.numbers(self.panel.clock), float(ndtri((1 + level) / 2))
-        errors, lowest = self.estimate.errors, self.estimate.covariance.lowest_correlation(self.panel.clock)
-        return rows + [_row(name, value, errors.get(name), reach, lowest) for name, value in numbers.items()]
+        rows += self.estimate.parameters(self.panel.clock, level)
+        return rows + [Parameter(name, value) for name, value in self.transform.numbers().items()]
 
     def period(self) -> str:
         """What is mapped, in words."""
@@ -193,8 +287,20 @@ class FittedPanel(FittedModel):
             "the mean of the {count} times from {first} to {last}", count=len(labels), first=labels[0], last=labels[-1]
         )
 
+    def map_label(self) -> str:
+        labels = self.panel.clock.labels
+        if self.time or len(labels) == 1:
+            return self.time or labels[0]
+        return translate("mean from {first} to {last}", first=labels[0], last=labels[-1])
+
+    def time_span(self) -> tuple[datetime, datetime] | None:
+        return self.panel.clock.span(float(self._mapped_times[0]), float(self._mapped_times[-1]))
+
     def title(self) -> str:
-        return translate("{model}, for {period}", model=self.estimate.covariance.label(), period=self.period())
+        model = self.estimate.covariance.label()
+        if not isinstance(self.transform, Identity):
+            model = translate("{model} of {scale}", model=model, scale=self.transform.label())
+        return translate("{model}, for {period}", model=model, period=self.period())
 
     def state(self) -> State:
         design, estimate = self.design, self.estimate
@@ -204,12 +310,16 @@ class FittedPanel(FittedModel):
             "predictors": design.predictors.state(),
             "time_effect": design.time_effect,
             "terms": design.terms.state(),
-            "structure": self.structure,
+            "structure": "serial" if isinstance(estimate.covariance, Serial) else self.structure,
             "covariance": estimate.covariance.state(),
             "count": estimate.count,
             "converged": estimate.converged,
             "errors": dict(estimate.errors),
             "time": self.time,
+            "limited": dict(estimate.limited),
+            "fields": asdict(self.fields),
+            "transform": self.transform.state(),
+            "pseudo": None if self.propagation is None else list(self.propagation.pseudo),
         }
 
 
@@ -221,22 +331,13 @@ def from_state(state: State, samples: Samples) -> FittedPanel:
     predictors, terms = Predictors.from_state(state["predictors"]), Terms.from_state(state["terms"])
     covariance = _COVARIANCES[state["structure"]].from_state(state["covariance"], clock)
     errors = {str(name): float(value) for name, value in state["errors"].items()}
-    estimate = Estimate(covariance, int(state["count"]), bool(state["converged"]), errors)
-    model = FittedPanel.solve(Design(panel, predictors, state["time_effect"], terms), estimate, Progress())
+    # Format 1 has none of the following.
+    limited = {str(name): bool(value) for name, value in state.get("limited", {}).items()}
+    transform = transform_from_state(state.get("transform", {"kind": "none"}))
+    main = covariance.variogram(clock, 0).main
+    held = {} if main is None else {name: getattr(main, name) for name in ("family", "shape", "angle", "ratio")}
+    pseudo = None if state.get("pseudo") is None else Pseudo(*np.array(state["pseudo"], float))
+    estimate = Estimate(covariance, int(state["count"]), bool(state["converged"]), errors, limited)
+    design = Design(panel, predictors, state["time_effect"], terms, transform)
+    model = FittedPanel.solve(design, (estimate, pseudo), FieldSettings(**state.get("fields", held)), Progress(), 1)
     return model.at_time(str(state["time"]))
-
-
-def _row(name: str, value: float, error: float | None, reach: float, lowest_correlation: float) -> Parameter:
-    """Wald intervals on a scale that keeps them possible; none where the data say next to nothing."""
-    if error is None:
-        return Parameter(name, value)
-    sides = reach * error * np.array([-1.0, 1.0])
-    if name == "angle":
-        return Parameter(name, value, error, *(value + sides).tolist())
-    if name.startswith("rho"):
-        bounds = np.tanh(np.arctanh(value) + sides / (1 - value**2))
-        return Parameter(name, value, error, *bounds.clip(lowest_correlation).tolist())
-    if error > 2 * value:
-        return Parameter(name, value, error)
-    bounds = np.minimum(value * np.exp(sides / value), 1.0 if name == "ratio" else np.inf)
-    return Parameter(name, value, error, *bounds.tolist())

@@ -2,37 +2,46 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
+from scipy.linalg import eigh
 
 from ...engines.covariance.scoring import Local
 from ...engines.covariance.variogram import Variogram
 from ...ground.arrays import Array, rows_by_value
 from ...ground.errors import InputError
 from ...ground.files import State
-from ...ground.lapack import whitener
-from ...ground.linear import row_products
+from ...ground.lapack import gram, product, whitener
+from ...ground.linear import add_to_diagonal, row_products
 from ...ground.progress import Progress
 from ...ground.text import translate
 from .clock import Clock
-from .mean import Design
-from .panel import Panel, Request
+from .panel import Request
 from .reml import Covariance, Estimate, Regression, Solver, maximise
+from .sources import Loadings, Source
+from .visits import Data, Visits
 from .within import TABULATED, WITHIN, among_times, at_lags, obstacle, parameter_count, search_space
 
 
 class StationSolver(Solver):
-    """One factor for each pattern of visits."""
+    """One factor for each pattern of visits, and one for each station that has pseudo-observations."""
 
-    def __init__(self, panel: Panel, matrix: Array, progress: Progress) -> None:
-        self.patterns, self.roots, self.log_determinant = panel.patterns, [], 0.0
-        for rows in self.patterns:
+    def __init__(self, data: Data, matrix: Array, progress: Progress) -> None:
+        self.visits, self.patterns, self.roots = data.visits, [], []
+        for rows in self.visits.patterns:
             progress.check()
-            times = panel.time[rows[0]]
-            self.roots.append(whitener(matrix[times[:, None], times]))
-            self.log_determinant -= 2 * len(rows) * np.log(self.roots[-1].diagonal()).sum()
+            times, noisy = self.visits.time[rows[0]], data.extra[rows].any(axis=1)
+            for group in [rows[~noisy], *rows[noisy][:, None]]:
+                if len(group):
+                    self.patterns.append(group)
+                    self.roots.append(whitener(add_to_diagonal(matrix[times[:, None], times], data.extra[group[0]])))
+
+    @property
+    def log_determinant(self) -> float:
+        return float(-2 * np.log(self._each(np.diagonal)).sum())
 
     def whiten(self, columns: Array) -> Array:
         return self._multiply(self.roots, columns)
@@ -40,10 +49,26 @@ class StationSolver(Solver):
     def transposed(self, columns: Array) -> Array:
         return self._multiply([root.T for root in self.roots], columns)
 
+    def innovations(self, columns: Array) -> tuple[Array, Array]:
+        deviations = 1 / self._each(np.diagonal)
+        return self.whiten(columns) * deviations[:, None], deviations**2
+
+    def precisions(self) -> Array:
+        return self._each(lambda root: row_products(root.T, root.T))
+
+    def station_precisions(self) -> Array:
+        return np.bincount(self.visits.station, self._each(lambda root: root.sum(axis=1) ** 2))
+
+    def _each(self, read: Callable[[Array], Array]) -> Array:
+        result = np.empty(len(self.visits))
+        for rows, root in zip(self.patterns, self.roots):
+            result[rows] = read(root)
+        return result
+
     def _multiply(self, factors: list[Array], columns: Array) -> Array:
         result = np.empty(columns.shape)
         for rows, factor in zip(self.patterns, factors):
-            result[rows.T] = (factor @ columns[rows.T].reshape(len(factor), -1)).reshape(*rows.T.shape, -1)
+            result[rows.T] = product(factor, columns[rows.T].reshape(len(factor), -1)).reshape(*rows.T.shape, -1)
         return result
 
 
@@ -61,13 +86,22 @@ class Longitudinal(Covariance):
     def matrix(self, clock: Clock) -> Array:
         return self.scale * among_times(self.within, self.point, clock, self.longest)
 
-    def solver(self, panel: Panel, progress: Progress) -> StationSolver:
-        return StationSolver(panel, self.matrix(panel.clock), progress)
+    def exact_solver(self, data: Data, progress: Progress) -> StationSolver:
+        return StationSolver(data, self.matrix(data.visits.clock), progress)
+
+    def sources(self, clock: Clock, times: Array) -> list[Source]:
+        """At most one of the times may be new."""
+        covariances, variances = self.between(clock, times)
+        place = clock.index(times)
+        matrix = np.where(place[:, None] < 0, covariances[place].T, covariances[place])
+        np.fill_diagonal(matrix, variances)
+        values, axes = eigh(matrix / self.scale)
+        return [Source(self.scale, Loadings(axes * np.sqrt(np.maximum(values, 0))))]
 
     def between(self, clock: Clock, times: Array) -> tuple[Array, Array]:
         """The covariances of the sampled times (rows) with these, and the variances of these."""
         matrix, weights = self.matrix(clock), clock.weights(times)
-        covariances = matrix @ weights
+        covariances = product(matrix, weights)
         variances = row_products(covariances.T, weights.T)
         new = ~weights.any(axis=0)
         variances[new] = matrix.diagonal().mean()
@@ -79,19 +113,19 @@ class Longitudinal(Covariance):
         return covariances, variances
 
     def condition(self, regression: Regression, request: Request) -> tuple[Array, Array]:
-        panel = regression.design.panel
+        panel = regression.data.visits
         times, index = np.unique(np.nan_to_num(request.times, nan=np.inf), return_inverse=True)
         covariances, variances = self.between(panel.clock, np.where(np.isinf(times), np.nan, times))
         products, variances = np.zeros((len(index), regression.white.shape[1])), variances[index]
         if request.stations.max() < 0:
             return products, variances
         solver = regression.solver
-        roots = {panel.time[rows[0]].tobytes(): root for rows, root in zip(solver.patterns, solver.roots)}
+        roots = {first: root for rows, root in zip(solver.patterns, solver.roots) for first in rows[:, 0].tolist()}
         for targets in rows_by_value(request.stations):
             if request.stations[targets[0]] >= 0:
                 rows = panel.by_station[request.stations[targets[0]]]
-                white = (roots[panel.time[rows].tobytes()] @ covariances[np.ix_(panel.time[rows], index[targets])]).T
-                products[targets] = white @ regression.white[rows]
+                white = product(roots[rows[0]], covariances[np.ix_(panel.time[rows], index[targets])]).T
+                products[targets] = product(white, regression.white[rows])
                 variances[targets] -= row_products(white, white)
         return products, variances
 
@@ -129,8 +163,8 @@ class Longitudinal(Covariance):
             numbers["nugget"] = self.scale * float(np.exp(self.point[3]))
         return numbers
 
-    def components(self, panel: Panel) -> dict[str, float]:
-        station, total = self.station_variance(panel.clock), float(self.matrix(panel.clock).diagonal().mean())
+    def components(self, visits: Visits) -> dict[str, float]:
+        station, total = self.station_variance(visits.clock), float(self.matrix(visits.clock).diagonal().mean())
         return {translate("Station effect"): station, translate("Between visits to a station"): total - station}
 
     def variogram(self, clock: Clock, time: int) -> Variogram:
@@ -150,9 +184,8 @@ class Longitudinal(Covariance):
         return result
 
 
-def fit_longitudinal(design: Design, within: str, progress: Progress) -> Estimate:
-    panel, clock = design.panel, design.panel.clock
-    reason = obstacle(within, panel)
+def fit_longitudinal(data: Data, within: str, progress: Progress) -> Estimate:
+    reason = obstacle(within, data.visits)
     if reason is not None:
         raise InputError(
             translate(
@@ -161,14 +194,23 @@ def fit_longitudinal(design: Design, within: str, progress: Progress) -> Estimat
                 reason=reason,
             )
         )
-    start, bounds = search_space(within, panel, station_share(design))
-    template = Longitudinal(within, start, design.variance, int(panel.visit_counts.max()))
+    start = search_space(within, data.visits, station_share(data))[0]
+    template = Longitudinal(within, start, data.variance, int(data.visits.visit_counts.max()))
+    return refit_longitudinal(data, template, progress, 1e-7)
+
+
+def refit_longitudinal(data: Data, template: Longitudinal, progress: Progress, tolerance: float = 1e-3) -> Estimate:
+    """Starting from a model of the same structure."""
+    panel, clock = data.visits, data.visits.clock
+    bounds = search_space(template.within, panel, 0.5)[1]
+    if len(bounds) != len(template.point):  # a fold that lost every revisit
+        return Estimate(template, len(template.point))
 
     def build(point: Array) -> Longitudinal:
         return replace(template, point=point)
 
     def local(point: Array) -> Local:
-        regression = Regression(design, StationSolver(panel, build(point).matrix(clock), progress))
+        regression = Regression(data, build(point).solver(data, progress))
         steps = 1e-30j * np.eye(len(point))
         changes = np.array([build(point + step).matrix(clock).imag * 1e30 for step in steps])
         spent, slope, images = (
@@ -176,20 +218,20 @@ def fit_longitudinal(design: Design, within: str, progress: Progress) -> Estimat
             np.zeros((len(clock), len(clock))),
             np.empty((len(point), len(panel))),
         )
-        for rows, root in zip(panel.patterns, regression.solver.roots):
+        for rows, root in zip(regression.solver.patterns, regression.solver.roots):
             progress.check()
             times = panel.time[rows[0]]
             columns = spent[rows.T].reshape(len(times), -1)
-            slope[times[:, None], times] += len(rows) * (root.T @ root) - columns @ columns.T
-            images[:, rows] = spent[rows, -1] @ changes[:, times[:, None], times]
+            slope[times[:, None], times] += len(rows) * gram(root) - gram(columns.T)
+            images[:, rows] = product(spent[rows, -1], changes[:, times[:, None], times])
         return Local(regression.deviance, np.tensordot(changes, slope), regression.average_information(images.T))
 
-    return maximise(local, build, start, bounds, clock, 1e-7, progress)
+    return maximise(local, build, template.point, bounds, clock, tolerance, progress)
 
 
-def station_share(design: Design) -> float:
+def station_share(data: Data) -> float:
     """A moment estimate of the correlation between two visits to a station, to start from."""
-    panel, residuals = design.panel, design.residuals
+    panel, residuals = data.visits, data.residuals
     pairs = max(int(panel.visit_counts @ (panel.visit_counts - 1)), 1)
     products = np.sum(np.bincount(panel.station, residuals) ** 2) - residuals @ residuals
-    return float(np.clip(products / pairs / design.variance, 0.1, 0.9))
+    return float(np.clip(products / pairs / data.variance, 0.1, 0.9))

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...data.samples.predictors import Predictors, Terms
 from ...data.samples.sites import Sites, Targets
+from ...data.transforms.base import Identity, Indicator, Transform, Warp
+from ...data.transforms.fitting import fit_transform
 from ...engines.estimates import Parameter, coefficient_parameters
 from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
 from .panel import Panel, Request
+from .visits import Data
 
-TIME_EFFECTS = ("levels", "linear", "none")
+TIME_EFFECTS = ("levels", "linear", "none", "drifting")
+LONG_SERIES = 120  # times
 MOST_LEVELS = 500
 MOST_ENTRIES = 20_000_000  # visits × terms
 
@@ -29,6 +33,7 @@ class Design:
     predictors: Predictors
     time_effect: str
     terms: Terms
+    transform: Transform = field(default_factory=Identity)
 
     @classmethod
     def learn(cls, panel: Panel, predictors: Predictors, time_effect: str, progress: Progress) -> Design:
@@ -36,17 +41,32 @@ class Design:
         if time_effect == "levels" and count > max(1, min(MOST_LEVELS, len(panel) / 2, MOST_ENTRIES / len(panel))):
             raise InputError(
                 translate(
-                    "{count} times are too many for a level each. Choose a linear time effect or none, or write the "
-                    "visits of one campaign with the same time.",
+                    "{count} times are too many for a level each. Choose another time effect, or write the visits of "
+                    "one campaign with the same time.",
                     count=count,
                 )
             )
         timed = predictors
-        if time_effect != "none" and count > 1:
+        if time_effect in ("levels", "linear") and count > 1:
             timed = replace(predictors, covariates=(clock.name, *predictors.covariates))
             column = _time_column(panel, time_effect, clock.times[panel.time[panel.visit]])
             samples = replace(samples, columns={**samples.columns, clock.name: column})
         return cls(panel, predictors, time_effect, timed.fit(samples, progress))
+
+    def transformed(self, kind: str, threshold: float | None, progress: Progress) -> Design:
+        if kind == "none":
+            return self
+        matrix = self.matrix[self.panel.visit]
+        return replace(self, transform=fit_transform(kind, self.panel.samples, matrix, threshold, progress))
+
+    @property
+    def drifts(self) -> bool:
+        """Whether the covariance holds a common level: as asked, or about the line of a long series."""
+        return self.time_effect == "drifting" or (self.time_effect == "linear" and len(self.panel.clock) > LONG_SERIES)
+
+    @property
+    def reaches_new_times(self) -> bool:
+        return self.time_effect != "levels" and len(self.panel.clock) > 1
 
     def sites(self, sites: Sites, request: Request) -> Targets:
         column = _time_column(self.panel, self.time_effect, request.times)
@@ -62,11 +82,12 @@ class Design:
 
     def require_extendable(self, times: Array) -> None:
         clock = self.panel.clock
-        if (self.time_effect == "levels" or len(clock) == 1) and (np.isfinite(times) & (clock.index(times) < 0)).any():
+        if not self.reaches_new_times and (np.isfinite(times) & (clock.index(times) < 0)).any():
             raise InputError(
                 translate(
                     "A time to predict is not one of the sampled times ({first} to {last}), so its level is unknown. "
-                    "Choose a sampled time, or fit several times with a linear time effect or none (TIME_EFFECT).",
+                    "Choose a sampled time, or fit several times with a drifting level, a linear time effect or "
+                    "none (TIME_EFFECT).",
                     first=clock.labels[0],
                     last=clock.labels[-1],
                 )
@@ -80,21 +101,33 @@ class Design:
         return panel.average(self.terms.matrix(self.sites(samples, request)))
 
     @cached_property
+    def data(self) -> Data:
+        """On the modelled scale, with a stand-in for each interval."""
+        return Data.exact(self.panel, self.matrix, self.transform.forward(self.panel.values))
+
+    @property
     def values(self) -> Array:
-        return self.panel.average(self.panel.samples.values)
+        return self.data.values
 
     @cached_property
-    def least_squares(self) -> Array:
-        """Ordinary coefficients. Working with their residuals keeps precision."""
-        return np.linalg.lstsq(self.matrix, self.values, rcond=None)[0]
+    def bounds(self) -> tuple[Array, Array]:
+        """Of each visit, on the modelled scale."""
+        lower, upper = self.panel.bounds.T
+        loose = lower < upper
+        if isinstance(self.transform, Indicator):
+            unknown = (lower < self.transform.threshold) & (self.transform.threshold < upper)
+            known = 1.0 * (upper > self.transform.threshold)
+            return np.where(unknown, -np.inf, known), np.where(unknown, np.inf, known)
+        if isinstance(self.transform, Warp):
+            ends = [np.where(np.isfinite(end), end, self.panel.values) for end in (lower, upper)]
+            lower = np.where(np.isfinite(lower), self.transform.score_range(ends[0])[0], lower)
+            upper = np.where(np.isfinite(upper), self.transform.score_range(ends[1])[1], upper)
+        return np.where(loose, lower, self.values), np.where(loose, upper, self.values)
 
     @cached_property
-    def residuals(self) -> Array:
-        return self.values - self.matrix @ self.least_squares
-
-    @cached_property
-    def variance(self) -> float:
-        return float(np.mean(self.residuals**2))
+    def censored(self) -> Array:
+        """Which visits are known only as an interval."""
+        return self.bounds[0] < self.bounds[1]
 
     @cached_property
     def first_samples(self) -> Array:
@@ -112,6 +145,12 @@ class Design:
         names = {f"{clock.name}={index:04d}": f"{clock.name}={label}" for index, label in enumerate(clock.labels)}
         rows = coefficient_parameters(self.terms, coefficients, covariance, level)
         return [row._replace(name=names.get(row.name, row.name)) for row in rows]
+
+
+def crowds_levels(panel: Panel) -> bool:
+    """Whether a column for each time's level would be too costly."""
+    count = len(panel.clock)
+    return count > LONG_SERIES or (count > 24 and count * len(panel) > 3_000_000)
 
 
 def _time_column(panel: Panel, time_effect: str, times: Array) -> Array:

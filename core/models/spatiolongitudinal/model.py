@@ -18,12 +18,12 @@ from .cautions import comment
 from .clock import Clock
 from .evidence import Evidence, HeldOut, WithinRow, difference, hold_out_stations
 from .fitted import FittedPanel
-from .joint_fit import fit_joint
-from .longitudinal import fit_longitudinal
-from .mean import TIME_EFFECTS, Design
+from .fitting import estimate_joint, estimate_two_step, estimate_within
+from .mean import LONG_SERIES, TIME_EFFECTS, Design, crowds_levels
 from .panel import Panel, labels_of
+from .pieces import MOST_EXACT
 from .spatial import FieldSettings, spatial_obstacle
-from .two_step import fit_two_step
+from .two_step import two_step_obstacle
 from .within import WITHIN, obstacle
 
 STRUCTURES = {
@@ -32,6 +32,7 @@ STRUCTURES = {
     "longitudinal": lambda: translate("longitudinal"),
 }
 FEWEST_STATIONS = 4
+MOST_VISITS = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class SpatioLongitudinal(Model):
     """`structure` is "auto" or a key of `STRUCTURES`, `within` "auto" or a key of `WITHIN`, and `time_effect` one of
     `TIME_EFFECTS`. With no `station_field`, a location is a station. `time` is the time to map, empty for the mean.
     `compare` sets a given structure beside its rival on held-out stations, as the automatic choice always does.
+    `transform` is as in `Kriging`; only the indicator needs the `threshold`.
     """
 
     time_field: str
@@ -51,6 +53,8 @@ class SpatioLongitudinal(Model):
     time: str = ""
     compare: bool = False
     seed: int = 1
+    transform: str = "none"
+    threshold: float | None = None
 
     def fit(self, samples: Samples, progress: Progress | None = None) -> FittedPanel:
         progress = progress or Progress()
@@ -58,11 +62,10 @@ class SpatioLongitudinal(Model):
         reason = spatial_obstacle(design.panel)
         if reason and self.structure in ("joint", "two_step"):
             raise InputError(reason + " " + translate("The longitudinal structure has no such limit."))
-        names = [self.structure]
-        if self.structure == "auto":
-            names = ["longitudinal"] if reason else ["longitudinal", "joint", "two_step"]
-        elif self.compare and not reason:
-            names = ["longitudinal", "joint" if self.structure == "longitudinal" else self.structure]
+        excess = two_step_obstacle(design.panel) if self.structure == "two_step" else None
+        if excess:
+            raise InputError(excess)
+        names = self._candidates(design, not reason)
         if names != ["longitudinal"]:
             self.fields.check(design.panel)
         with single_threaded_blas():
@@ -86,7 +89,17 @@ class SpatioLongitudinal(Model):
                         name=name,
                     )
                 )
-        untimed = np.isin(np.char.lower(labels_of(samples, self.time_field)), list(MISSING_WORDS))
+        if len(samples) > MOST_VISITS:
+            raise InputError(
+                translate(
+                    "There are {count} visits; the limit is {limit}. Use a shorter period.",
+                    count=len(samples),
+                    limit=MOST_VISITS,
+                )
+            )
+        labels, index = np.unique(labels_of(samples, self.time_field), return_inverse=True)
+        missing = np.isin(np.char.lower(labels), list(MISSING_WORDS))
+        untimed = missing[index]
         if untimed.any():
             samples = samples.take(~untimed)
             progress.warn(
@@ -97,11 +110,11 @@ class SpatioLongitudinal(Model):
                 )
             )
         samples.require(FEWEST_STATIONS)
-        clock = Clock.learn(labels_of(samples, self.time_field), self.time_field, progress)
+        clock = Clock.learn(labels[~missing], self.time_field, progress)
         panel = Panel.arrange(samples, clock, self.station_field)
         panel.locations.require(FEWEST_STATIONS, progress)
         panel.review(progress)
-        design = Design.learn(panel, self.predictors, self.time_effect, progress)
+        design = Design.learn(panel, self.predictors, self._time_effect(panel, progress), progress)
         design.require_extendable(clock.read(np.array([str(self.time).strip()])))
         if len(panel) < len(design.terms) + 3:
             raise InputError(
@@ -111,13 +124,52 @@ class SpatioLongitudinal(Model):
                     minimum=len(design.terms) + 3,
                 )
             )
-        if design.variance <= 1e-20 * design.values.var():
+        design = design.transformed(self.transform, self.threshold, progress)
+        if design.censored.sum() > len(panel) - 3:
+            raise InputError(translate("Fewer than 3 visits have a measured value: the rest are non-detects."))
+        if design.data.variance <= 1e-20 * design.values.var():
             raise InputError(translate("The predictors explain the values exactly, so no variation is left to model."))
         return design
 
+    @property
+    def _filters(self) -> bool:
+        """Whether the settings allow a structure whose cost is linear in the times."""
+        return self.structure in ("auto", "joint") or (
+            self.structure == "longitudinal" and self.within in ("auto", "markov")
+        )
+
+    def _time_effect(self, panel: Panel, progress: Progress) -> str:
+        if self.time_effect == "drifting" and not self._filters:
+            raise InputError(
+                translate("A drifting level needs the joint structure, or the longitudinal one with Markov covariance.")
+            )
+        if self.time_effect == "levels" and self._filters and crowds_levels(panel) and panel.has_revisits:
+            progress.inform(
+                translate(
+                    "With {count} times, the common level is fitted as one that drifts from each time to the next.",
+                    count=len(panel.clock),
+                )
+            )
+            return "drifting"
+        return self.time_effect
+
+    def _candidates(self, design: Design, spatial: bool) -> list[str]:
+        """A long series takes the joint model uncontested: it holds the longitudinal one as a special case."""
+        panel = design.panel
+        if not spatial:
+            return ["longitudinal"]
+        if self.structure == "auto":
+            if design.drifts or len(panel.clock) > LONG_SERIES:
+                return ["joint"]
+            rival = len(panel.names) <= MOST_EXACT and not design.censored.any() and not two_step_obstacle(panel)
+            return ["longitudinal", "joint"] + ["two_step"] * rival
+        if self.compare and len(panel.clock) <= LONG_SERIES:
+            return ["longitudinal", "joint" if self.structure == "longitudinal" else self.structure]
+        return [self.structure]
+
     def _choose(self, design: Design, names: list[str], progress: Progress) -> FittedPanel:
         """Only the chosen structure's notes reach the log."""
-        estimates, validations, notes = {}, {}, {}
+        models, validations, notes = {}, {}, {}
         rows: list[WithinRow] = []
         for index, name in enumerate(names):
             share = progress.part(index / len(names), (index + 1) / len(names))
@@ -126,13 +178,17 @@ class SpatioLongitudinal(Model):
                 if name == "longitudinal":
                     model, rows = self._fit_longitudinal(design, trial)
                 else:
-                    fit = fit_joint if name == "joint" else fit_two_step
-                    model = FittedPanel.solve(design, fit(design, self.fields, trial), trial)
+                    fit = (
+                        estimate_joint(design, self.fields, trial)
+                        if name == "joint"
+                        else estimate_two_step(design, self.fields, trial)
+                    )
+                    model = FittedPanel.solve(design, fit, self.fields, trial)
                 if len(names) == 1:
                     return replace(model, evidence=Evidence(rows))
                 validations[name] = hold_out_stations(model, self.seed, trial)
             except (InputError, FitError) as error:
-                if name == ("longitudinal" if self.structure == "auto" else self.structure):
+                if name == (names[0] if self.structure == "auto" else self.structure):
                     raise
                 progress.inform(
                     translate(
@@ -140,7 +196,7 @@ class SpatioLongitudinal(Model):
                     )
                 )
                 continue
-            estimates[name], notes[name] = model.estimate, trial.notes
+            models[name], notes[name] = model, trial.notes
             share.advance(1)
         chosen, reason = self.structure, ""
         if chosen == "auto":
@@ -148,23 +204,25 @@ class SpatioLongitudinal(Model):
             progress.inform(reason)
         for note in notes[chosen]:
             progress.add(note)
-        return replace(
-            FittedPanel.solve(design, estimates[chosen], progress), evidence=Evidence(rows, validations, reason)
-        )
+        return replace(models[chosen], evidence=Evidence(rows, validations, reason))
 
     def _fit_longitudinal(self, design: Design, progress: Progress) -> tuple[FittedPanel, list[WithinRow]]:
         """The lowest AIC among the fits that converged; in a tie, the earlier structure."""
+        if (
+            self._filters
+            and (design.drifts or len(design.panel.clock) > LONG_SERIES)
+            and (design.panel.has_revisits or design.drifts)
+        ):
+            fit = estimate_joint(design, FieldSettings(), progress, spatial=False)
+            return FittedPanel.solve(design, fit, FieldSettings(), progress), []
         names = [name for name in WITHIN if obstacle(name, design.panel) is None]
-        names = names if self.within == "auto" else [self.within]
-        estimates, rows = [], []
+        names = (names or ["independent"]) if self.within == "auto" else [self.within]
+        fits, rows = [], []
         for index, name in enumerate(names):
-            estimates.append(
-                fit_longitudinal(design, name, progress.part(index / len(names), (index + 1) / len(names)))
-            )
-            fit = FittedPanel.solve(design, estimates[-1], progress)
-            rows.append(
-                WithinRow(name, fit.parameter_count, fit.log_likelihood, fit.aic, fit.bic, fit.estimate.converged)
-            )
+            fits.append(estimate_within(design, name, progress.part(index / len(names), (index + 1) / len(names))))
+            model = FittedPanel.solve(design, fits[-1], self.fields, progress)
+            criteria = model.log_likelihood, model.aic, model.bic
+            rows.append(WithinRow(name, model.parameter_count, *criteria, model.estimate.converged))
         best = min(range(len(rows)), key=lambda index: (not rows[index].converged, rows[index].aic + 1e-3 * index))
         if len(rows) > 1:
             progress.inform(
@@ -174,7 +232,7 @@ class SpatioLongitudinal(Model):
                     name=WITHIN[names[best]](),
                 )
             )
-        return fit if best == len(rows) - 1 else FittedPanel.solve(design, estimates[best], progress), rows
+        return model if best == len(rows) - 1 else FittedPanel.solve(design, fits[best], self.fields, progress), rows
 
 
 def _verdict(validations: dict[str, HeldOut], model: FittedPanel) -> tuple[str, str]:

@@ -12,13 +12,12 @@ from scipy.spatial import cKDTree
 from ...data.samples.cleaning import read_labels
 from ...data.samples.locations import Locations, diagonal, find_locations
 from ...data.samples.sites import Samples, Sites, is_text
-from ...ground.arrays import Array, rows_by_value
+from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
 from .clock import Clock
-
-MOST_PAIRS = 50_000_000  # of times, over the distinct patterns of visits
+from .visits import Visits
 
 
 class Request(NamedTuple):
@@ -33,16 +32,12 @@ class Request(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Panel:
+class Panel(Visits):
     """Stations are sorted by place and visits by time and station, whatever the order of the samples."""
 
     samples: Samples
-    clock: Clock
     station_field: str | None
     names: Array  # of the stations
-    coordinates: Array  # of the stations
-    station: Array  # of each visit
-    time: Array  # each visit's place in the clock
     visit: Array  # of each sample
 
     @classmethod
@@ -65,37 +60,7 @@ class Panel:
         if time.min() < 0:
             raise ValueError("a sample's time is not in the clock")
         keys, visit = np.unique(time * len(names) + station, return_inverse=True)
-        return cls(samples, clock, station_field, names, places, keys % len(names), keys // len(names), visit)
-
-    def __len__(self) -> int:
-        return len(self.station)
-
-    @cached_property
-    def visit_counts(self) -> Array:
-        return np.bincount(self.station)
-
-    @property
-    def has_revisits(self) -> bool:
-        return len(self) > len(self.names)
-
-    @cached_property
-    def by_time(self) -> list[slice]:
-        """The visits at each time that has any."""
-        return [slice(rows[0], rows[-1] + 1) for rows in rows_by_value(self.time)]
-
-    @cached_property
-    def by_station(self) -> list[Array]:
-        return rows_by_value(self.station)
-
-    @cached_property
-    def patterns(self) -> list[Array]:
-        """The visits (stations × times) of each set of stations that were visited at the same times."""
-        patterns: dict[bytes, list[Array]] = {}
-        for rows in self.by_station:
-            patterns.setdefault(self.time[rows].tobytes(), []).append(rows)
-        if sum(len(stations[0]) ** 2 for stations in patterns.values()) > MOST_PAIRS:
-            raise InputError(translate("The stations have too many visits each. Average by month or year."))
-        return [np.array(stations) for stations in patterns.values()]
+        return cls(clock, places, keys % len(names), keys // len(names), samples, station_field, names, visit)
 
     @cached_property
     def locations(self) -> Locations:
@@ -120,11 +85,19 @@ class Panel:
         order, counts = np.argsort(self.visit, kind="stable"), np.bincount(self.visit)
         return (np.add.reduceat(values[order], np.cumsum(counts) - counts).T / counts).T
 
-    def grid(self, values: Array, empty: float = 0.0) -> Array:
-        """The visits' values (… × visits) as … × stations × times."""
-        grid = np.full((*values.shape[:-1], len(self.names), len(self.clock)), empty)
-        grid[..., self.station, self.time] = values
-        return grid
+    @cached_property
+    def values(self) -> Array:
+        """Of each visit: the mean of its samples."""
+        return self.average(self.samples.values)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """Of each visit. It is an interval only if all its samples are, and open on one side at most."""
+        samples = self.samples
+        with np.errstate(invalid="ignore"):
+            bounds = self.average(np.column_stack([samples.lower, samples.upper]))
+        loose = (self.average(1.0 * samples.censored) == 1) & np.isfinite(bounds).any(axis=1)
+        return np.where(loose[:, None], bounds, self.values[:, None])
 
     def request(self, sites: Sites, default_time: float) -> Request:
         """A site is a known station if it has that id, or if it has no id and stands on a lone station."""
@@ -178,7 +151,7 @@ class Panel:
                     count=len(values) - len(self),
                 )
             )
-        conflicts = np.unique(self.visit[np.abs(values - self.average(values)[self.visit]) > 1e-9 * np.ptp(values)])
+        conflicts = np.unique(self.visit[np.abs(values - self.values[self.visit]) > 1e-9 * np.ptp(values)])
         if len(conflicts):
             examples = [
                 f"{self.names[self.station[row]]} ({self.clock.labels[self.time[row]]})" for row in conflicts[:5]

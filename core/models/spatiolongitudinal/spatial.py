@@ -8,20 +8,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.samples.locations import on_one_line
+from ...data.samples.tiling import spread_rows
 from ...engines.covariance.families import FAMILIES
 from ...engines.covariance.search import Held
-from ...engines.covariance.variogram import Structure, Variogram
+from ...engines.covariance.variogram import Structure
 from ...ground.arrays import Array, slices
 from ...ground.errors import InputError
+from ...ground.lapack import product
 from ...ground.linear import row_products
 from ...ground.text import translate
 from .panel import Panel, Request
 from .reml import Regression
+from .sources import field_between
+from .visits import Visits
 
 FEWEST_PLACES = 10
-MOST_STATIONS = 1500
-MOST_STORED = 15_000_000  # stations × visits
-MOST_WORK = 1.5e10  # stations² × visits, where each time counts as 30 more
+MOST_STATIONS = 20_000
 
 
 @dataclass(frozen=True)
@@ -58,48 +60,33 @@ class FieldSettings:
             raise InputError(translate("All samples lie on one line, so anisotropy cannot be estimated."))
 
 
-def field_between(field: Structure, first: Array, second: Array | None = None) -> Array:
-    """A field's covariance between two sets of points, or among one."""
-    variogram = Variogram(1.0, (field,))
-    return variogram.covariance_among(first) if second is None else variogram.covariance(first, second)
-
-
 def variance_among(field: Structure, places: Array) -> float:
     """Less than the sill where the range is long."""
+    places = places[spread_rows(len(places), 1500)]
     return field.partial_sill - float(field_between(field, places).mean())
 
 
 def spatial_obstacle(panel: Panel) -> str | None:
     """Why the panel cannot have a spatial structure, if so."""
-    stations = len(panel.names)
     if len(panel.locations) < FEWEST_PLACES:
         return translate("A spatial structure needs stations in at least {count} places.", count=FEWEST_PLACES)
-    if stations > MOST_STATIONS:
+    if len(panel.names) > MOST_STATIONS:
         return translate(
             "A spatial structure allows {limit} stations, and there are {count}. Fit each region on its own.",
             limit=MOST_STATIONS,
-            count=stations,
-        )
-    most = int(min(MOST_STORED / stations, MOST_WORK / stations**2 / (1 + 30 * len(panel.clock) / len(panel))))
-    if len(panel) > most:
-        return translate(
-            "With {stations} stations, a spatial structure allows about {limit} visits, and there are {count}. Use a "
-            "shorter period.",
-            stations=stations,
-            limit=most,
-            count=len(panel),
+            count=len(panel.names),
         )
     return None
 
 
 def condition_in_blocks(
-    regression: Regression, request: Request, blocks: Callable[[Panel, Request], Iterator[Array]]
+    regression: Regression, request: Request, blocks: Callable[[Visits, Request], Iterator[Array]]
 ) -> tuple[Array, Array]:
     """`r V⁻¹ [X, residuals]` and `r V⁻¹ r'`, from the targets' covariances with each time's visits."""
-    panel, count = regression.design.panel, len(request.times)
+    visits, count = regression.data.visits, len(request.times)
     products, explained = np.zeros((count, regression.white.shape[1])), np.zeros(count)
     for part in slices(count, 512):
-        for rows, white in zip(panel.by_time, regression.solver.whiten_blocks(blocks(panel, request.take(part)))):
-            products[part] += white.T @ regression.white[rows]
+        for rows, white in zip(visits.by_time, regression.solver.whiten_blocks(blocks(visits, request.take(part)))):
+            products[part] += product(white.T, regression.white[rows])
             explained[part] += row_products(white.T, white.T)
     return products, explained

@@ -11,8 +11,8 @@ import numpy as np
 from ...ground.arrays import Array
 from ...ground.text import translate
 from .clock import Clock
-from .panel import Panel
 from .reml import LOG_SHARES
+from .visits import Visits
 
 WITHIN = {
     "independent": lambda: translate("independent"),
@@ -23,15 +23,18 @@ WITHIN = {
     "markov": lambda: translate("Markov"),
 }
 TABULATED = ("toeplitz", "unstructured")  # defined only at the sampled times
+MOST_TIMES = 1000
 MOST_LAGS = 24
 MOST_UNSTRUCTURED = 12
 LOG_DECAYS = (np.log(1e-3), np.log(20.0))  # of a correlation, in a step of time
 _CORRELATIONS = (-6.0, 6.0)  # inverse hyperbolic tangents
 
 
-def obstacle(name: str, panel: Panel) -> str | None:
+def obstacle(name: str, panel: Visits) -> str | None:
     """Why the panel cannot have this structure, if so."""
     clock = panel.clock
+    if len(clock) > MOST_TIMES:
+        return translate("it allows at most {count} times", count=MOST_TIMES)
     if name != "independent" and not panel.has_revisits:
         return translate("it needs stations that were visited more than once")
     if name in ("ar1", "markov") and len(clock) < (3 if name == "ar1" else 4):
@@ -47,7 +50,7 @@ def obstacle(name: str, panel: Panel) -> str | None:
     return None
 
 
-def search_space(name: str, panel: Panel, share: float) -> tuple[Array, Array]:
+def search_space(name: str, panel: Visits, share: float) -> tuple[Array, Array]:
     """A start and bounds. `share` is a guess at the correlation within a station."""
     count, station, rest = len(panel.clock), (np.log(share), LOG_SHARES), (np.log(1 - share), LOG_SHARES)
     if name == "independent":

@@ -5,17 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
+from ...ground.arrays import Array
 from ...ground.progress import Progress
-from ...ground.text import format_share, translate
+from ...ground.text import format_p_value, format_share, translate
 from ...models.spatiolongitudinal.evidence import Difference, HeldOut, difference, multivariate_shapiro
 from ...models.spatiolongitudinal.fitted import FittedPanel
 from ...models.spatiolongitudinal.model import STRUCTURES
 from ...models.spatiolongitudinal.within import WITHIN
 from ...validation.scores import Validation
 from ..page import Block, Caution, Section, Table
-from .spatiolongitudinal_figures import data_picture, residual_picture, variogram_picture
+from ..parameter_names import parameter_words
+from .spatiolongitudinal_answers import trend_blocks
+from .spatiolongitudinal_figures import data_picture, direction_picture, residual_picture, variogram_picture
+
+MOST_SUMMARIES = 24
 
 
 def panel_findings(model: FittedPanel) -> list[str]:
@@ -41,18 +46,22 @@ def panel_findings(model: FittedPanel) -> list[str]:
 
 def sections(model: FittedPanel, progress: Progress) -> list[Section]:
     sections: list[tuple[str, Callable[[], list[Block]]]] = [
-        (translate("The network over time"), lambda: [data_picture(model)]),
+        (translate("The network over time"), lambda: [data_picture(model), _summaries(model)]),
+        (translate("Trends at the stations"), lambda: trend_blocks(model)),
         (translate("Choice of model"), lambda: _choice(model)),
-        (translate("Variograms by time"), lambda: variogram_picture(model, progress)),
+        (
+            translate("Variograms by time"),
+            lambda: [*variogram_picture(model, progress), *direction_picture(model, progress)],
+        ),
         (translate("Fixed effects"), lambda: [_fixed_effects(model)]),
-        (translate("Variance components"), lambda: [_components(model)]),
+        (translate("Variance components"), lambda: [_components(model), *_station_variance(model)]),
         (translate("Residual checks"), lambda: _residual_checks(model)),
     ]
     made: list[Section] = []
     for title, blocks in sections:
         progress.advance(len(made) / len(sections))
         made.append(Section(title, blocks()))
-    return made
+    return [section for section in made if section.blocks]
 
 
 def _comparison(model: FittedPanel) -> tuple[str, Difference] | None:
@@ -89,8 +98,9 @@ def _choice(model: FittedPanel) -> list[Block]:
         headers = [translate("Structure"), translate("Bias"), translate("MSE"), translate("Difference")]
         headers += [translate("Lower"), translate("Upper"), translate("Coverage")]
         caption = translate(
-            "Five folds of whole stations, with the covariance held as fitted. The difference is in mean squared error "
-            "(MSE) from the longitudinal model, with its 95% interval; coverage is that of 95% prediction intervals."
+            "Five folds of whole stations, each fitted again. Errors are on the modelled scale. The difference is in "
+            "mean squared error (MSE) from the longitudinal model, with its 95% interval; coverage is that of 95% "
+            "prediction intervals."
         )
         blocks.append(Table(headers, rows, caption, list(evidence.validations).index(model.structure)))
     if evidence.within:
@@ -118,7 +128,13 @@ def _scored(model: FittedPanel, held_out: HeldOut) -> Validation:
 
 def _fixed_effects(model: FittedPanel) -> Table:
     rows = [
-        (row.name, row.estimate, row.sd, row.estimate / row.sd, _spell_p(2 * ndtr(-abs(row.estimate / row.sd))))
+        (
+            parameter_words(row.name, model.samples.columns),
+            row.estimate,
+            row.sd,
+            row.estimate / row.sd,
+            format_p_value(2 * ndtr(-abs(row.estimate / row.sd))),
+        )
         for row in model.parameters()[: len(model.design.terms)]
     ]
     headers = [translate("Term"), translate("Estimate"), translate("Standard error"), "z", translate("p-value")]
@@ -126,8 +142,60 @@ def _fixed_effects(model: FittedPanel) -> Table:
     return Table(headers, rows, caption if model.panel.clock.name in model.design.terms.levels else "")
 
 
-def _spell_p(p_value: float) -> str:
-    return "<0.0001" if p_value < 1e-4 else f"{p_value:.2g}"
+def _stretches(model: FittedPanel) -> list[tuple[str, slice]]:
+    """Each time with its visits; for a long series, a dozen runs of consecutive times."""
+    panel, labels = model.panel, model.panel.clock.labels
+    count = len(labels) if len(labels) <= MOST_SUMMARIES else 12
+    return [
+        (
+            " – ".join(dict.fromkeys([labels[run[0]], labels[run[-1]]])),
+            slice(panel.by_time[run[0]].start, panel.by_time[run[-1]].stop),
+        )
+        for run in np.array_split(np.arange(len(labels)), count)
+    ]
+
+
+def _summaries(model: FittedPanel) -> Table:
+    panel, rows = model.panel, []
+    intervals = panel.bounds[:, 0] < panel.bounds[:, 1]
+    for label, visits in _stretches(model):
+        values = panel.values[visits]
+        spread = values.std(ddof=1) if len(values) > 1 else None
+        row = [label, len(values), values.mean(), spread, *np.quantile(values, [0, 0.25, 0.5, 0.75, 1])]
+        rows.append(row + [int(intervals[visits].sum())] * bool(intervals.any()))
+    headers = [translate("Time"), translate("Visits"), translate("Mean"), translate("SD"), translate("Minimum")]
+    headers += [format_share(0.25), translate("Median"), format_share(0.75), translate("Maximum")]
+    if not intervals.any():
+        return Table(headers, rows, translate("The values by time."))
+    caption = translate("The values by time. Here and in the figure, a non-detect counts as half its limit.")
+    return Table([*headers, translate("Non-detects")], rows, caption)
+
+
+def _residual_quantiles(model: FittedPanel, white: Array) -> Table:
+    shares = [0.025, 0.25, 0.5, 0.75, 0.975]
+    rows: list[list[object]] = [[translate("Normal distribution"), None, *np.round(ndtri(shares), 2), None]]
+    for label, visits in [(translate("All times"), slice(None)), *_stretches(model)]:
+        if np.isfinite(white[visits]).any():
+            rows.append([label, *np.round(np.nanquantile(white[visits], [0, *shares, 1]), 2)])
+    headers = [
+        translate("Time"),
+        translate("Minimum"),
+        *(f"{100 * share:g}%" for share in shares),
+        translate("Maximum"),
+    ]
+    return Table(headers, rows, translate("Quantiles of the standardised residuals."))
+
+
+def _station_variance(model: FittedPanel) -> list[Block]:
+    return [
+        translate(
+            "The variance between stations is {estimate}, with a standard error of {error}.",
+            estimate=row.estimate,
+            error=row.sd,
+        )
+        for row in model.parameters()
+        if row.name == "station_variance" and np.isfinite(row.sd)
+    ]
 
 
 def _components(model: FittedPanel) -> Table:
@@ -142,8 +210,8 @@ def _components(model: FittedPanel) -> Table:
 
 
 def _residual_checks(model: FittedPanel) -> list[Block]:
-    white = model.regression.white[:, -1]
-    blocks: list[Block] = [residual_picture(model)]
+    white = np.where(model.design.censored, np.nan, model.regression.white[:, -1])
+    blocks: list[Block] = [residual_picture(model), _residual_quantiles(model, white)]
     test = multivariate_shapiro(model.panel.grid(white, np.nan))
     if test is not None:
         blocks.append(
@@ -152,7 +220,7 @@ def _residual_checks(model: FittedPanel) -> list[Block]:
                 stations=test.stations,
                 times=test.times,
                 statistic=test.statistic,
-                p=_spell_p(test.p_value),
+                p=format_p_value(test.p_value),
             )
         )
         if test.p_value < 0.01:
@@ -171,7 +239,7 @@ def _residual_checks(model: FittedPanel) -> list[Block]:
             (
                 str(panel.names[panel.station[row]]),
                 panel.clock.labels[panel.time[row]],
-                model.design.values[row],
+                panel.values[row],
                 white[row],
             )
             for row in worst
