@@ -15,6 +15,7 @@ from .base import Warp
 
 MOST_KNOTS = 60
 _FAR = 40.0  # a score that no distribution reaches
+_STEEPEST, _MOST_MOVED = 1.5, 2.5
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class NormalScore(Warp):
     def fit(cls, values: Array) -> NormalScore:
         ordered, count = np.sort(values), len(values)
         scores = ndtri(np.arange(1, count + 1) / (count + 1))  # the chance that a new value falls below each
+        scores += _wildness(ordered, scores)
         ranks = np.searchsorted(scores, np.linspace(scores[0], scores[-1], MOST_KNOTS)).clip(0, count - 1)
         chosen = ordered[ranks]
         ends = np.union1d(np.searchsorted(ordered, chosen), np.searchsorted(ordered, chosen, "right") - 1)
@@ -98,3 +100,17 @@ class NormalScore(Warp):
 
     def label(self) -> str:
         return translate("the normal scores")
+
+
+def _wildness(ordered: Array, scores: Array) -> Array:
+    """What to add to the scores of the few highest values, where they lie far beyond a log-normal tail.
+
+    By rank alone, one wild value would become the likely outcome wherever scores are high, and swamp the means there.
+    """
+    heights, added = ordered - min(ordered[0], 0), np.zeros(len(ordered))
+    last = len(ordered) - 1 - max(round(len(ordered) ** (1 / 3) / 2), 2)
+    middle = (len(ordered) + int(np.sum(heights == 0))) // 2
+    if last - middle >= 5 and heights[last] > heights[middle]:
+        slope = _STEEPEST * np.log(heights[last] / heights[middle]) / (scores[last] - scores[middle])
+        added[last:] = scores[last] + np.log(heights[last:] / heights[last]) / slope - scores[last:]
+    return np.maximum.accumulate(added.clip(0, _MOST_MOVED))
