@@ -27,8 +27,9 @@ from .dense import DenseSolver, overall_drift
 from .support import Solution, Support
 
 NEAREST = 240
-PER_SCALE = 24
-REACH = 0.56  # of a patch's weight from its centre, in sides
+PER_SCALE, PER_SECTOR, _SEARCHED = 16, 3, 120  # at each coarser scale
+REACH = 0.7  # of a patch's weight from its centre, in sides
+_SURROUNDED_REACH = 0.56  # such patches agree so well that a narrow blend hides their edges
 CLEARANCE = 1.11  # within which, in sides, a patch holds every sample
 _USUAL_CLEARANCE = 1.25
 _INNER, _FEWEST_INNER = 0.95, 144  # in sides and in samples: what the variance needs in a surrounded patch
@@ -112,22 +113,31 @@ class PatchSolver:
                     shifts = np.array([-side / 4, side / 4])
                     quarters += _reached(x, y, rows, east + shifts, north + shifts, side / 2)
                 else:
-                    weights = _fade(np.abs(x[rows] - east) / side) * _fade(np.abs(y[rows] - north) / side)
-                    yield Patch(*self._locations(centre, side, distances, nearest), rows, weights)
+                    locations, inner, reach = self._locations(centre, side, distances, nearest)
+                    weights = _fade(x[rows] - east, side, reach) * _fade(y[rows] - north, side, reach)
+                    if weights.any():
+                        yield Patch(locations, inner, rows[weights > 0], weights[weights > 0])
             side, cells = side / 2, quarters
 
-    def _locations(self, centre: Array, side: float, distances: Array, nearest: Array) -> tuple[Array, int]:
-        east, north = (self.data.coordinates[nearest[NEAREST // 2 :]] - centre).T
-        sectors = (np.arctan2(east, north) * (_SECTORS / 2 / np.pi) + _SECTORS).astype(int) % _SECTORS
+    def _locations(self, centre: Array, side: float, distances: Array, nearest: Array) -> tuple[Array, int, float]:
+        """A patch's locations, how many of them give the variance, and its reach."""
+        outer = np.bincount(self._sectors(centre, nearest[NEAREST // 2 :]), minlength=_SECTORS)
         filled = distances[NEAREST // 2] < 0.78 * distances[-1]  # 0.71 in an even disc, and more around a gap
-        if filled and np.bincount(sectors, minlength=_SECTORS).min() >= _FEWEST_IN_SECTOR:
-            return nearest, max(int(np.searchsorted(distances, _INNER * side)), _FEWEST_INNER)
+        if filled and outer.min() >= _FEWEST_IN_SECTOR:
+            return nearest, max(int(np.searchsorted(distances, _INNER * side)), _FEWEST_INNER), _SURROUNDED_REACH
         chosen = [nearest]
         for index, (cell, locations, tree) in enumerate(self.scales):
             if cell > distances[-1] / 4.5 or not index:
-                chosen.append(locations[tree.query(centre, min(PER_SCALE, len(locations)))[1]])
+                found = np.atleast_1d(locations[tree.query(centre, min(_SEARCHED, len(locations)))[1]])
+                # The nearest alone may all lie on one shore of a gap.
+                within = self._sectors(centre, found) == np.arange(_SECTORS)[:, None]
+                chosen += [found[:PER_SCALE], found[(within & (within.cumsum(axis=1) <= PER_SECTOR)).any(axis=0)]]
         locations = np.unique(np.hstack(chosen))
-        return locations, len(locations)
+        return locations, len(locations), REACH
+
+    def _sectors(self, centre: Array, locations: Array) -> Array:
+        east, north = (self.data.coordinates[locations] - centre).T
+        return (np.arctan2(east, north) * (_SECTORS / 2 / np.pi) + _SECTORS).astype(int) % _SECTORS
 
 
 def _roots(x: Array, y: Array, side: float) -> list[tuple[float, float, Array]]:
@@ -151,9 +161,9 @@ def _reached(
     return [cell for cell in cells if len(cell[2])]
 
 
-def _fade(offset: Array) -> Array:
+def _fade(offset: Array, side: float, reach: float) -> Array:
     """1 in a patch's middle, a half at its edge and 0 at its reach, with no kink."""
-    step = np.minimum(np.maximum((REACH - offset) / (2 * REACH - 1), 1e-6), 1)
+    step = np.minimum(np.maximum((reach - np.abs(offset) / side) / (2 * reach - 1), 0), 1)
     return step * step * (3 - 2 * step)
 
 
