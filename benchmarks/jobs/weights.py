@@ -54,13 +54,13 @@ def coverage(kind: str, fits: int, count: int = 100, rho: float = 0.6) -> tuple[
 
 
 def measure(bench: Bench) -> Iterator[Figure]:
-    samples, files = {"INPUT": bench.layer("points", smooth_field(25_000)), "FIELD": "z"}, peer_files(bench, 25_000)
-    for job, algorithm, settings, result, peer, method in (
-        ("Moran's I, 999 permutations", "moran", {}, "MORAN_I", "spdep", "moran"),
-        ("SAR error model", "autoregressive", {"COVARIATES": ["x"], "KIND": 1}, "RHO", "spatialreg", "Matrix"),
+    for job, count, algorithm, settings, result, peer, method in (
+        ("Moran's I, 999 permutations", 10_000, "moran", {}, "MORAN_I", "spdep", "moran"),
+        ("SAR error model", 25_000, "autoregressive", {"COVARIATES": ["x"], "KIND": 1}, "RHO", "spatialreg", "Matrix"),
     ):
+        samples, files = {"INPUT": bench.layer("points", smooth_field(count)), "FIELD": "z"}, peer_files(bench, count)
         race = bench.race(
-            f"{job}, 25,000 points (only Sillmap's time includes reading and neighbours)",
+            f"{job}, {count:,} points (only Sillmap's time includes reading and neighbours)",
             partial(bench.algorithm, algorithm, **samples, **settings),
             peer + " {version}",
             partial(bench.timed_peer, "spdep_speed.R", method, *files),
