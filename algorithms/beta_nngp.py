@@ -33,8 +33,8 @@ class BetaNNGPAlgorithm(Algorithm):
                 "'Trend' are those of μ."
             ),
             translate(
-                "Out come maps of the mean, its uncertainty and the chances of 0, of 1 and of passing a threshold, "
-                "predictions at points, a cross-validation, a model file and a report."
+                "Out come maps of the mean, its uncertainty and the chances of 0, of 1 and of exceeding a threshold, "
+                "maps of the latent fields, predictions at points, a cross-validation, a model file and a report."
             ),
         ]
 
@@ -67,11 +67,14 @@ class BetaNNGPAlgorithm(Algorithm):
             sampling = Sampling(job.read("Int", "CHAINS"), job.read("Int", "DRAWS"), job.seed)
         layer = read_samples(job, [*boundary.covariates, *one.covariates])
         covariates = list(dict.fromkeys([*layer.predictors.covariates, *boundary.covariates, *one.covariates]))
-        prediction = Prediction(job, layer.plane, layer.samples, covariates)
+        prediction = Prediction(job, layer.plane, layer.samples, covariates, layer=layer)
         if prediction.limit is not None and not 0 <= prediction.limit.value <= 1:
             job.progress.warn(translate("The threshold lies outside 0 to 1. If it is a percentage, divide it by 100."))
         spatial, neighbours = job.option("SPATIAL", list(FIELDS)), job.read("Int", "NEIGHBOURS")
-        model = BetaNNGP(layer.predictors, boundary, one, spatial, neighbours, sampling)
+        smoothness = (0.5, None, 1.5, 2.5)[job.integer("CORRELATION") or 0]
+        model = BetaNNGP(
+            layer.predictors, boundary, one, spatial, neighbours, sampling, job.switch("ANISOTROPY"), smoothness
+        )
         share = 0.9 if sampling else 0.5
         fitted = model.fit(layer.samples, job.progress.part(0, share))
         job.results.update(WAIC=fitted.scores.waic, DIC=fitted.scores.dic)
@@ -116,6 +119,25 @@ def _field_parameters() -> list[Any]:
             1,
             30,
             whole=True,
+        ),
+        declare.optional(
+            declare.choice(
+                "CORRELATION",
+                translate("Correlation of the fields"),
+                translate("The exponential is rough at short distances. A Matérn of greater smoothness is less so."),
+                [
+                    translate("Exponential"),
+                    translate("Matérn, with the smoothness estimated"),
+                    *(translate("Matérn of smoothness {value}", value=value) for value in (1.5, 2.5)),
+                ],
+            )
+        ),
+        declare.optional(
+            declare.switch(
+                "ANISOTROPY",
+                translate("Estimate anisotropy"),
+                translate("Lets each field reach farther in one direction, as along a valley. It takes longer."),
+            )
         ),
     ]
 

@@ -126,3 +126,22 @@ def test_cancelling_leaves_an_earlier_file_whole(inference, tmp_path):
     with pytest.raises(QgsProcessingException, match="Cancelled"):
         fit(feedback=log, INFERENCE=inference, OUTPUT_MODEL=path)
     assert path.read_text() == "earlier"
+
+
+def test_the_latent_field_is_mapped_with_its_direction_and_smoothness(tmp_path):
+    outputs = {"OUTPUT_FIELD": TEMPORARY, "OUTPUT": TEMPORARY, "OUTPUT_PARAMETERS": TEMPORARY}
+    outcome = fit(SPATIAL=1, ANISOTROPY=True, CORRELATION=1, CELL_SIZE=100, **outputs)
+    field, mean = (outcome.raster(name)[0].ravel() for name in ("OUTPUT_FIELD", "OUTPUT"))
+    assert field.min() < 0 < field.max()
+    assert np.corrcoef(field, mean)[0, 1] > 0.99
+    assert {"mu:angle", "mu:ratio", "mu:smoothness"} < set(outcome.table("OUTPUT_PARAMETERS")["name"])
+    with pytest.raises(QgsProcessingException, match="does not predict"):
+        fit(SPATIAL=1, OUTPUT_FIELD_ONE=tmp_path / "one.tif")
+
+
+def test_non_detects_are_halved_and_that_is_said():
+    cells = ["<0.3" if 0 < value < 0.3 else str(value) for value in SAMPLES.values]
+    outcome = fit(values=cells, SPATIAL=2)
+    assert "half the limit" in outcome.log
+    halved = np.where((SAMPLES.values > 0) & (SAMPLES.values < 0.3), 0.15, SAMPLES.values)
+    assert outcome["WAIC"] == pytest.approx(fit(values=halved, SPATIAL=2)["WAIC"])

@@ -7,11 +7,13 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
+from scipy.special import gamma, kv
 
 from sillmap.core.engines.latent.approximation import approximate, stand_ins_at_mode
 from sillmap.core.engines.latent.band import Band
 from sillmap.core.engines.latent.diagnostics import diagnose
 from sillmap.core.engines.latent.field import NeighbourField, require_size
+from sillmap.core.engines.latent.kernel import Kernel, Shape
 from sillmap.core.engines.latent.laplace import fit_laplace
 from sillmap.core.engines.latent.likelihood import Likelihood
 from sillmap.core.engines.latent.mcmc import Sampling, fit_mcmc
@@ -91,6 +93,16 @@ def test_with_every_neighbour_the_field_is_the_full_process():
     assert precision.log_determinant == pytest.approx(-np.linalg.slogdet(covariance)[1])
 
 
+@pytest.mark.parametrize("smoothness", [0.3, 1.2, 2.5])
+def test_a_kernel_is_the_matern_of_gstats_angle_ratio_and_range(smoothness):
+    field, kernel = NeighbourField(layouts()["scattered"][:25], 30), Kernel(30.0, 0.4, smoothness)
+    turned = field.points @ [[0.5, 0.75**0.5 / 0.4], [0.75**0.5, -0.5 / 0.4]]
+    scaled = cdist(turned, turned) / 0.1 + 1e-30
+    covariance = 2 * 2 ** (1 - smoothness) / gamma(smoothness) * scaled**smoothness * kv(smoothness, scaled)
+    precision = field.precision(2, 0.1 / kernel.range_factor, kernel)
+    np.testing.assert_allclose(np.linalg.inv(dense(field, precision.entries)), covariance, atol=1e-5)
+
+
 @pytest.mark.parametrize("layout", layouts())
 def test_both_factors_equal_dense_algebra(layout):
     field = NeighbourField(layouts()[layout], 6)
@@ -109,11 +121,13 @@ def test_both_factors_equal_dense_algebra(layout):
             np.testing.assert_allclose(root @ root.T, inverse, atol=1e-10)
 
 
-@pytest.mark.parametrize("vague", [False, True])
+@pytest.mark.parametrize(("vague", "shape"), [(False, Shape()), (True, Shape()), (False, Shape(True, None))])
 @pytest.mark.parametrize("likelihood", [Normal(), Bernoulli(), Beta()], ids=lambda item: type(item).__name__)
-def test_the_gradient_is_that_of_the_posterior(likelihood, vague):
-    model = replace(simulated(likelihood, 120, 5)[1], vague_sill=vague)
-    position = model.position(Hyperparameters(1.5, 0.2, 25 if isinstance(likelihood, Beta) else 0.3))
+def test_the_gradient_is_that_of_the_posterior(likelihood, vague, shape):
+    model = replace(simulated(likelihood, 120, 5)[1], vague_sill=vague, shape=shape)
+    position = model.position(
+        Hyperparameters(1.5, 0.2, 25 if isinstance(likelihood, Beta) else 0.3), Kernel(50.0, 0.6, 1.3)
+    )
     slopes = [
         (at(model, position + step).log_posterior - at(model, position - step).log_posterior) / 2e-3
         for step in 1e-3 * np.eye(len(position))
@@ -194,6 +208,8 @@ def test_laplace_on_binary_replicates_is_close_to_stan(binary):
     estimates = [*posterior.coefficients, posterior.sill.mean, posterior.range.mean]
     for estimate, stan in zip(estimates, case["parameters"].values()):
         assert abs(estimate - stan["mean"]) < 0.25 * stan["sd"]
+    for marginal, stan in zip((posterior.sill, posterior.range), list(case["parameters"].values())[2:]):
+        assert marginal.quantile(0.975) == pytest.approx(stan["upper"], rel=0.1)
     predicted = posterior.predict(places, np.tile([1.0, 0], (36, 1)))
     np.testing.assert_allclose((predicted.mean() - case["level"]["mean"]) / case["level"]["sd"], 0, atol=0.08)
     np.testing.assert_allclose(predicted.sd(), case["level"]["sd"], rtol=0.12)

@@ -52,7 +52,8 @@ def test_mcmc_agrees_with_stan_within_monte_carlo_error(mcmc, name):
 def test_laplace_is_close_to_stan(laplace, name):
     stan, ours = STAN["parameters"][name], rows(laplace)[name]
     assert abs(ours.estimate - stan["mean"]) < 0.2 * stan["sd"]
-    assert ours.upper - ours.lower == pytest.approx(stan["upper"] - stan["lower"], rel=0.2)
+    assert ours.upper - ours.lower == pytest.approx(stan["upper"] - stan["lower"], rel=0.07)
+    assert ours.sd == pytest.approx(stan["sd"], rel=0.07)
 
 
 @pytest.mark.parametrize("method", ["laplace", "mcmc"])
@@ -105,8 +106,15 @@ def test_fields_in_every_part_help_where_zeros_and_ones_cluster():
     assert scores == sorted(scores)
 
 
-def test_a_refit_holds_the_hyperparameters_and_forgets_the_fold(laplace):
-    kept, targets = bundled().take(slice(500)), bundled().take(slice(500, None)).as_targets()
+def test_with_few_samples_a_refit_is_a_new_fit():
+    samples, model = patchy_cover(), BetaNNGP(anisotropy=True, spatial="mean")
+    kept, targets = samples.take(slice(90)), samples.take(slice(90, None)).as_targets()
+    found, expected = (fit.predict(targets) for fit in (model.fit(samples).refit(kept, Progress()), model.fit(kept)))
+    np.testing.assert_allclose(found.exceedance(0.4), expected.exceedance(0.4))
+
+
+def test_with_many_samples_a_refit_holds_the_hyperparameters_and_forgets_the_fold(laplace):
+    kept, targets = bundled().take(slice(800)), bundled().take(slice(800, None)).as_targets()
     held = laplace.refit(kept, Progress())
     assert rows(held)["phi"] == rows(laplace)["phi"]
     change = held.predict(targets).mean() - PUBLISHED.fit(kept).predict(targets).mean()

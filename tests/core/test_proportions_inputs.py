@@ -96,7 +96,7 @@ def test_separation_stays_finite():
 
 def test_values_near_nothing_are_not_nudged():
     values = 1e-9 * np.exp(2 * VALUES + SLOPE / 2)
-    validation = cross_validate(fit(values=values)[0])
+    validation = cross_validate(fit(values=values)[0], 3)
     assert validation.rmse < 0.6 * values.std()
     assert validation.coverage > 0.88
 

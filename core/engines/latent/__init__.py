@@ -1,6 +1,7 @@
 """The latent-field engine: any likelihood over `predictor = design @ coefficients + field(place)`.
 
-The field is a nearest-neighbour Gaussian process with covariance `sill * exp(-distance / range)`. To use it:
+The field is a nearest-neighbour Gaussian process with covariance `sill * exp(-distance / range)`, or with the Matérn
+or anisotropic one that a `kernel.Shape` asks for. To use it:
 
 1. Subclass `likelihood.Likelihood`: `log_density`, `score`, `weight` and `start`, all on the link's scale, and a
    `dispersion_prior` if it has a dispersion. Rescale values that are far from 1 first, or set `field_scale`.

@@ -22,6 +22,7 @@ from .model import LatentModel
 
 MOST_SWEEPS = 60
 TOLERANCE = 1e-3  # the squared length, in posterior SDs, of a correction small enough to leave out
+_STEP = 1e-5  # of the differences in the kernel's coordinates
 _MEMORY = 4  # sweeps that the extrapolation looks back on
 
 
@@ -57,8 +58,7 @@ def condition(
 def stand_ins_at_mode(model: LatentModel, position: Array, progress: Progress) -> StandIns:
     """Fisher scoring, with halved steps where the posterior would fall."""
     likelihood, values, field = model.likelihood, model.values, model.field
-    sill, reach, dispersion = model.hyperparameters(position)
-    prior = field.precision(sill, reach) if field else None
+    prior, dispersion = model.field_precision(position), model.hyperparameters(position).dispersion
 
     def expand(predictor: Array) -> StandIns:
         weight = likelihood.weight(values, predictor, dispersion)
@@ -93,7 +93,9 @@ def approximate(
 ) -> tuple[Approximation, GaussianConditional]:
     """Correct `stand_ins`, which may come from a nearby position. Raises `LinAlgError` where that breaks down."""
     sill, reach, dispersion = model.hyperparameters(position)
-    prior, slope = model.field.precision_with_slope(sill, reach) if model.field else (None, None)
+    prior, slope = (
+        model.field.precision_with_slope(sill, reach, model.kernel(position)) if model.field else (None, None)
+    )
     history: list[tuple[Array, Array]] = []
     last_error, damping = np.inf, 1.0
     for _ in range(MOST_SWEEPS):
@@ -115,8 +117,12 @@ def approximate(
     if model.field and prior and slope:
         gradient[0] += (gaussian.expected_quadratic(prior.entries) - len(model.field)) / 2
         gradient[1] += (slope.log_determinant - gaussian.expected_quadratic(slope.entries)) / 2
+        for index in range(model.scale_count, len(position)):
+            nearby = model.field.precision(sill, reach, model.kernel(position + _STEP * np.eye(len(position))[index]))
+            change = gaussian.expected_quadratic(nearby.entries - prior.entries)
+            gradient[index] += (nearby.log_determinant - prior.log_determinant - change) / (2 * _STEP)
     if model.likelihood.dispersion_prior:
-        gradient[-1] += tilted.dispersion_slope()
+        gradient[model.scale_count - 1] += tilted.dispersion_slope()
     approximation = Approximation(
         position,
         float(model.log_prior(position) + gaussian.log_integral + tilted.log_ratio),

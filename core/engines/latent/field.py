@@ -14,6 +14,7 @@ from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
 from .dissection import Dissection
+from .kernel import Kernel
 from .neighbours import Conditional, Neighbourhoods, nearest_predecessors, untied
 
 DEFAULT_NEIGHBOURS = 10
@@ -64,7 +65,7 @@ class NeighbourField:
         self._membership = csr_matrix((np.ones(len(self.index)), (self.index, np.arange(len(self.index)))))
         earlier = nearest_predecessors(self.plane, min(neighbours, count - 1))
         progress.check()
-        self._neighbourhoods = Neighbourhoods(self.points, self.points, earlier)
+        self._earlier, self._isotropic = earlier, Neighbourhoods(self.points, self.points, earlier)
         progress.check()
 
         # A site and its neighbours add to the entry of every pair among them. Absent neighbours add zeros.
@@ -88,12 +89,12 @@ class NeighbourField:
         """The sum, at each location, of its samples' rows."""
         return np.bincount(self.index, values) if values.ndim == 1 else self._membership @ values
 
-    def precision(self, sill: float, reach: float) -> Precision:
-        return self._assemble(self._neighbourhoods.conditional(reach), sill)[0]
+    def precision(self, sill: float, reach: float, kernel: Kernel | None = None) -> Precision:
+        return self._assemble(self._neighbourhoods(kernel).conditional(reach), sill)[0]
 
-    def precision_with_slope(self, sill: float, reach: float) -> tuple[Precision, Precision]:
+    def precision_with_slope(self, sill: float, reach: float, kernel: Kernel) -> tuple[Precision, Precision]:
         """Also its derivative in the log of the range."""
-        conditional, slope = self._neighbourhoods.conditional_with_slope(reach)
+        conditional, slope = self._neighbourhoods(kernel).conditional_with_slope(reach)
         precision, root = self._assemble(conditional, sill)
         growth = slope.variance / conditional.variance
         change = -root * growth[:, None] / 2
@@ -110,6 +111,12 @@ class NeighbourField:
     def trace(self, first: Array, second: Array) -> float:
         """The trace of the product of two symmetric matrices, given by their entries."""
         return float(2 * first @ second - first[self.diagonal] @ second[self.diagonal])
+
+    def _neighbourhoods(self, kernel: Kernel | None) -> Neighbourhoods:
+        """The neighbours are the nearest on the ground whatever the kernel, so the posterior is smooth in it."""
+        if kernel in (None, Kernel()):
+            return self._isotropic
+        return Neighbourhoods(self.points, self.points, self._earlier, kernel)
 
     def _assemble(self, conditional: Conditional, sill: float) -> tuple[Precision, Array]:
         variance = sill * conditional.variance

@@ -34,17 +34,17 @@ def may_hold(samples: int, parameters: int) -> bool:
 
 
 def fit_laplace(model: LatentModel, progress: Progress, held: Posterior | None = None) -> Posterior:
-    """With `held`, its typical sill, range and dispersion are used, and its marginals are passed on."""
+    """With `held`, its typical hyperparameters are used, and its marginals are passed on."""
     with fitting():
         if held is None:
             return _integrate(survey_posterior(model, progress), progress)
-        position = model.position(held.typical())
+        position = model.position(held.typical(), held.field.kernel if held.field else None)
         point, gaussian = approximate(model, position, stand_ins_at_mode(model, position, progress), progress, 0.01)
         moments = _mixture([point], np.ones(1), gaussian)
-        posterior = summarise(model, moments, model.hyperparameters(position[None]), point.converged)
+        posterior = summarise(model, moments, position[None], point.converged)
         if posterior.field and held.field:
             posterior = replace(posterior, field=replace(posterior.field, alternatives=held.field.alternatives))
-        return replace(posterior, sill=held.sill, range=held.range, dispersion=held.dispersion)
+        return replace(posterior, sill=held.sill, range=held.range, dispersion=held.dispersion, shape=held.shape)
 
 
 def fitting() -> AbstractContextManager[None]:
@@ -59,10 +59,9 @@ def fitting() -> AbstractContextManager[None]:
 def _integrate(survey: Survey, progress: Progress) -> Posterior:
     scores = survey.draw_scores()
     model, centre = survey.model, survey.centre
-    prior = model.field.precision(*model.hyperparameters(centre.position)[:2]) if model.field else None
-    gaussian = condition(model, prior, centre.stand_ins, progress)
+    gaussian = condition(model, model.field_precision(centre.position), centre.stand_ins, progress)
     moments = _mixture([centre, *survey.nodes], survey.weights(scores.mean(axis=0)), gaussian)
-    return summarise(model, moments, model.hyperparameters(survey.positions(scores)), survey.converged)
+    return summarise(model, moments, survey.positions(scores), survey.converged)
 
 
 def _mixture(nodes: list[Approximation], weights: Array, gaussian: GaussianConditional) -> Moments:

@@ -50,6 +50,7 @@ class Traces(NamedTuple):
     coefficients: Array
     hyperparameters: Hyperparameters
     deviance: Array
+    shape: Array  # the coordinates of the kernel
 
 
 class _Record(NamedTuple):
@@ -73,13 +74,15 @@ def fit_mcmc(model: LatentModel, sampling: Sampling, progress: Progress) -> tupl
             records = list(map_tasks(_run_chain, (guide, sampling), enumerate(shares), progress.quiet()))
         scalars = np.array([record.scalars for record in records])
         deviance, positions, coefficients = np.split(scalars, [1, 1 + len(guide.middle)], axis=2)
-        draws = guide.model.hyperparameters(positions.reshape(deviance.size, -1))
+        visited = positions.reshape(deviance.size, -1)
         converged = all(diagnose(trace).converged for trace in scalars.transpose(2, 0, 1))
         posterior = summarise(
-            model, _moments(guide, records, coefficients.reshape(deviance.size, -1)), draws, converged
+            guide.model, _moments(guide, records, coefficients.reshape(deviance.size, -1)), visited, converged
         )
-        by_chain = Hyperparameters(*(part.reshape(sampling.chains, -1) for part in draws))
-        return posterior, Traces(coefficients, by_chain, deviance[:, :, 0])
+        by_chain = Hyperparameters(
+            *(part.reshape(sampling.chains, -1) for part in guide.model.hyperparameters(visited))
+        )
+        return posterior, Traces(coefficients, by_chain, deviance[:, :, 0], positions[:, :, model.scale_count :])
 
 
 def _run_chain(shared: tuple[Guide, Sampling], task: tuple[int, Progress]) -> _Record:

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri
 
 from ...ground.arrays import Array
-from .field import NeighbourField
+from .field import NeighbourField, Precision
+from .kernel import EXPONENTIAL, Kernel, Shape
 from .likelihood import Likelihood
 
 # The range is log-normal about this share of the diagonal of the locations' bounding box.
@@ -27,7 +28,8 @@ class Hyperparameters(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LatentModel:
-    """The search runs on `position`: the logs of those of (sill, range, dispersion) that the model has.
+    """The search runs on `position`: the logs of those of (sill, range, dispersion) that the model has, and then the
+    coordinates of its `shape`.
 
     Where the data say little of the sill, the search sets `vague_sill`. The sill's coordinate is then its normal
     score under the prior, in which such a posterior is nearly normal.
@@ -39,20 +41,34 @@ class LatentModel:
     precision: Array  # of the coefficients' prior
     field: NeighbourField | None = None
     vague_sill: bool = False
+    shape: Shape = EXPONENTIAL
 
     @property
     def free(self) -> Array:
         return np.array([self.field is not None] * 2 + [self.likelihood.dispersion_prior is not None])
 
+    @property
+    def scale_count(self) -> int:
+        """How many coordinates come before the shape's."""
+        return int(self.free.sum())
+
+    def kernel(self, position: Array) -> Kernel:
+        return self.shape.kernel(position[..., self.scale_count :])
+
+    def field_precision(self, position: Array) -> Precision | None:
+        sill, reach, _ = self.hyperparameters(position)
+        return self.field.precision(sill, reach, self.kernel(position)) if self.field else None
+
     def hyperparameters(self, position: Array) -> Hyperparameters:
         logs = np.zeros((*position.shape[:-1], 3))
-        logs[..., self.free] = position
+        logs[..., self.free] = position[..., : self.scale_count]
         if self.vague_sill:
             logs[..., 0] = 2 * np.log(-self.likelihood.field_scale * log_ndtr(-position[..., 0]))
         return Hyperparameters(*np.exp(logs).T)
 
-    def position(self, hyperparameters: Hyperparameters) -> Array:
-        position = np.log(hyperparameters)[self.free]
+    def position(self, hyperparameters: Hyperparameters, kernel: Kernel | None = None) -> Array:
+        shape = np.zeros(self.shape.count) if kernel is None else self.shape.coordinates(kernel)
+        position = np.append(np.log(hyperparameters)[self.free], shape)
         if self.vague_sill:
             position[0] = -ndtri(np.exp(-np.sqrt(hyperparameters.sill) / self.likelihood.field_scale))
         return position
@@ -89,7 +105,7 @@ class LatentModel:
             terms += [_log_normal(reach, RANGE_SHARE * self.field.extent, RANGE_LOG_SD)]
         if self.likelihood.dispersion_prior:
             terms += [_log_normal(dispersion, *self.likelihood.dispersion_prior)]
-        return terms
+        return terms + [(-(score**2) / 2, -score) for score in np.moveaxis(position, -1, 0)[self.scale_count :]]
 
     def predictor(self, coefficients: Array, field: Array) -> Array:
         return self.design @ coefficients + (field[self.field.index] if self.field else 0.0)

@@ -1,4 +1,4 @@
-"""Finding a site's neighbours, and conditioning an exponential field on them."""
+"""Finding a site's neighbours, and conditioning a field on them."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...ground.arrays import Array, slices
-from ...ground.linear import row_products
+from ...ground.linear import add_to_diagonal, row_products
+from .kernel import Kernel
 
 # On a regular grid, rounding would choose among equally near sites, and differently in other units.
 _TIE_BREAKER = np.array([[1.0, 0.0], [1.3e-4, 1.00007]])
@@ -48,8 +49,9 @@ class Conditional(NamedTuple):
 class Neighbourhoods:
     """The distances within each site's set of neighbours (`among`) and from the site to them (`to_site`)."""
 
-    def __init__(self, sites: Array, points: Array, neighbours: Array) -> None:
-        east, north = (points[neighbours] - sites[:, None]).transpose(2, 0, 1)
+    def __init__(self, sites: Array, points: Array, neighbours: Array, kernel: Kernel | None = None) -> None:
+        self.kernel = kernel or Kernel()
+        east, north = self.kernel.plane(points[neighbours] - sites[:, None]).transpose(2, 0, 1)
         self.to_site = np.sqrt(east**2 + north**2)
         self.among = np.sqrt((east[:, :, None] - east[:, None]) ** 2 + (north[:, :, None] - north[:, None]) ** 2)
         absent = neighbours < 0
@@ -58,19 +60,22 @@ class Neighbourhoods:
             self.among[(absent[:, :, None] | absent[:, None]) & ~np.eye(absent.shape[1], dtype=bool)] = _ABSENT
 
     def conditional(self, reach: float) -> Conditional:
-        return _condition(np.exp(self.among / -reach), np.exp(self.to_site / -reach))
+        return self._condition(*self._correlations(reach))
 
     def conditional_with_slope(self, reach: float) -> tuple[Conditional, Conditional]:
-        among, to_site = np.exp(self.among / -reach), np.exp(self.to_site / -reach)
-        conditional = _condition(among, to_site)
-        direct = to_site * self.to_site / reach
-        rest = direct - np.einsum("sij,sj->si", among * self.among, conditional.weights) / reach
+        among, to_site = self._correlations(reach)
+        direct, within = self.kernel.slope(self.to_site / reach, to_site), self.kernel.slope(self.among / reach, among)
+        conditional = self._condition(among, to_site)
+        rest = direct - np.einsum("sij,sj->si", within, conditional.weights)
         return conditional, Conditional(_solve(among, rest), -row_products(conditional.weights, direct + rest))
 
+    def _correlations(self, reach: float) -> tuple[Array, Array]:
+        return self.kernel.correlation(self.among / reach), self.kernel.correlation(self.to_site / reach)
 
-def _condition(among: Array, to_site: Array) -> Conditional:
-    weights = _solve(among, to_site)
-    return Conditional(weights, np.maximum(1 - row_products(weights, to_site), 1e-13))
+    def _condition(self, among: Array, to_site: Array) -> Conditional:
+        """It adds the jitter to `among`."""
+        weights = _solve(add_to_diagonal(among, self.kernel.jitter), to_site)
+        return Conditional(weights, np.maximum(1 + self.kernel.jitter - row_products(weights, to_site), 1e-13))
 
 
 def _solve(matrices: Array, vectors: Array) -> Array:

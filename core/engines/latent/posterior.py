@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from ...ground.arrays import Array, slices
 from ...ground.files import State
 from ...ground.lapack import product
 from ...ground.linear import row_products
+from .kernel import Kernel
 from .marginal import Marginal
 from .model import Hyperparameters
 from .neighbours import Neighbourhoods, untied
@@ -55,26 +57,32 @@ class FieldPosterior:
     steps: Array
     sill: float
     range: float
-    alternatives: tuple[tuple[float, float], ...] = ()
+    alternatives: tuple[tuple[float, float], ...]
+    kernel: Kernel  # the ranges are in its plane
 
     @classmethod
-    def from_root(cls, points: Array, mean: Array, root: Array, pairs: list[tuple[float, float]]) -> FieldPosterior:
+    def from_root(
+        cls, points: Array, mean: Array, root: Array, pairs: list[tuple[float, float]], kernel: Kernel
+    ) -> FieldPosterior:
         """`pairs` holds the sill and range, and then any alternatives."""
         steps = np.maximum(np.abs(root).max(axis=1), 1e-300) / _LEVELS
-        return cls(points, mean, np.rint(root / steps[:, None]).astype("<i2"), steps, *pairs[0], tuple(pairs[1:]))
+        return cls(
+            points, mean, np.rint(root / steps[:, None]).astype("<i2"), steps, *pairs[0], tuple(pairs[1:]), kernel
+        )
 
     @cached_property
     def _search(self) -> tuple[cKDTree, Array]:
         """The tree, and the origin of targets in it: a hair off, to break the tie between opposite neighbours."""
-        hair = 1e-5 * diagonal(self.points) / np.sqrt(len(self.points))
-        return cKDTree(untied(self.points, self.points.mean(axis=0))), self.points.mean(axis=0) + hair
+        points = self.kernel.plane(self.points)
+        hair = 1e-5 * diagonal(points) / np.sqrt(len(points))
+        return cKDTree(untied(points, points.mean(axis=0))), points.mean(axis=0) + hair
 
     def at(self, coordinates: Array) -> tuple[Array, Array, Array]:
         """The mean, the rows of the root, and the variance that the neighbours leave."""
         tree, origin = self._search
         count = min(PREDICTION_NEIGHBOURS, len(self.points))
-        near = tree.query(untied(coordinates, origin), count)[1].reshape(-1, count)
-        neighbourhoods = Neighbourhoods(coordinates, self.points, near)
+        near = tree.query(untied(self.kernel.plane(coordinates), origin), count)[1].reshape(-1, count)
+        neighbourhoods = Neighbourhoods(coordinates, self.points, near, self.kernel)
         pairs = self.alternatives or ((self.sill, self.range),)
         conditionals = [neighbourhoods.conditional(reach) for _, reach in pairs]
         weights = np.mean([item.weights for item in conditionals], axis=0)
@@ -93,6 +101,7 @@ class FieldPosterior:
             "sill": self.sill,
             "range": self.range,
             "alternatives": self.alternatives,
+            "kernel": list(self.kernel),
         }
 
     @classmethod
@@ -105,7 +114,7 @@ class FieldPosterior:
         if not (0 < np.min(pairs) <= np.max(pairs) < np.inf and len(np.unique(points, axis=0)) == count > 1):
             raise ValueError("field")
         mean, steps = _array(state, "mean", count), _array(state, "steps", count)
-        return cls(points, mean, levels, steps, *pairs[0], tuple(pairs[1:]))
+        return cls(points, mean, levels, steps, *pairs[0], tuple(pairs[1:]), Kernel.from_state(state.get("kernel", [])))
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +130,7 @@ class Posterior:
     dispersion: Marginal | None
     scores: Scores
     converged: bool
+    shape: Mapping[str, Marginal]  # those of angle, ratio, smoothness and practical_range that the kernel adds
 
     def typical(self) -> Hyperparameters:
         """The values that a refit holds."""
@@ -149,6 +159,7 @@ class Posterior:
             **{name: part and part.state() for name, part in parts.items()},
             "scores": self.scores._asdict(),
             "converged": self.converged,
+            "shape": {name: marginal.state() for name, marginal in self.shape.items()},
         }
 
     @classmethod
@@ -169,6 +180,7 @@ class Posterior:
             dispersion,
             Scores.from_state(state["scores"]),
             bool(state["converged"]),
+            {str(name): Marginal.from_state(item) for name, item in state.get("shape", {}).items()},
         )
 
 

@@ -51,8 +51,7 @@ class Guide:
         weight = np.maximum(np.exp(log_weight) - self._floor, 0)
         stand_ins = StandIns(weight, offset * (weight + self._floor) + weight * survey.centre.mean.predictor)
         position = survey.positions(scores)
-        sill, reach, dispersion = model.hyperparameters(position)
-        prior = model.field.precision(sill, reach) if model.field else None
+        prior, dispersion = model.field_precision(position), model.hyperparameters(position).dispersion
         gaussian = GaussianConditional(model, prior, stand_ins, self.factorise)
         return _Setting(standard, position, dispersion, gaussian, model.log_prior(position) + gaussian.log_integral)
 

@@ -5,18 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from ...ground.arrays import Array
 from ...ground.progress import Progress
 from .approximation import TOLERANCE, Approximation, approximate, stand_ins_at_mode
 from .conditional import StandIns
 from .model import LatentModel
+from .profile import Sounding, draw_along
 
 MOST_STEPS = 60
 _LONGEST_STEP = 1.2  # in the logarithms
 _DRAWS = 8192
 _VAGUE = 0.6  # the SD of the log of the sill past which the data are taken to say little of it
+_HEAVY = 1.8  # the power below which a tail is followed further
+_FAR_DROP = 6.0  # of the log posterior, to which it is followed
 _REACH = 2.0  # of the points around the mode, in posterior SDs
 
 
@@ -24,8 +26,7 @@ _REACH = 2.0  # of the points around the mode, in posterior SDs
 class Survey:
     """The mode, and a node below and above it along each principal axis.
 
-    Along an axis the posterior is taken as normal with a different SD on either side. Each axis also bends towards
-    the others, as the gradients at its nodes show.
+    The axes are taken as independent, each with its own profile and its bend towards the others.
     """
 
     model: LatentModel
@@ -34,19 +35,19 @@ class Survey:
     nodes: list[Approximation]  # below and above, for each axis in turn
     offsets: Array  # axes × 2: how far along its axis each node is
     deviations: Array  # axes × 2
-    bends: Array  # axes × 2 × axes
+    soundings: list[list[Sounding]]  # of each axis
     converged: bool
 
     def draw_scores(self) -> Array:
         """Points distributed as the posterior, a row each, in distances along the axes."""
         # Multiples of irrational numbers fill the cube more evenly than random draws.
-        uniform = np.outer(np.arange(1, _DRAWS + 1), np.sqrt([2, 3, 7])[: len(self.axes)]) % 1
-        low, high = self.deviations.T
-        share = low / (low + high)
-        above = uniform > share
-        normal = ndtri(np.where(above, (1 - uniform) / (1 - share), uniform / share) / 2)
-        scores = normal * np.where(above, -high, low)
-        return scores + np.einsum("sij,ijk->sk", self.nearness(scores, 1.5) ** 2, self.bends)
+        uniform = np.outer(np.arange(1, _DRAWS + 1), np.sqrt([2, 3, 7, 11, 13, 17])[: len(self.axes)]) % 1
+        scores = np.zeros(uniform.shape)
+        for number, soundings in enumerate(self.soundings):
+            offsets, bends = draw_along(soundings, uniform[:, number])
+            scores += bends
+            scores[:, number] += offsets
+        return scores
 
     def nearness(self, scores: Array, limit: float) -> Array:
         """How far towards each node (axes × 2) these points lie: 0 at the mode and 1 at the node."""
@@ -70,7 +71,7 @@ def survey_posterior(model: LatentModel, progress: Progress) -> Survey:
     centre, curvature, converged = _climb(model, start, progress.part(0, 0.5))
     if model.field and np.linalg.inv(curvature)[0, 0] > _VAGUE**2:
         logarithmic, model = model, replace(model, vague_sill=True)
-        position = model.position(logarithmic.hyperparameters(centre.position))
+        position = model.position(logarithmic.hyperparameters(centre.position), model.kernel(centre.position))
         curvature = curvature * np.outer(model.stretch(position), model.stretch(position))
         start = approximate(model, position, centre.stand_ins, progress)[0]
         centre, curvature, converged = _climb(model, start, progress.part(0.5, 0.55), curvature)
@@ -102,7 +103,10 @@ def _guess_curvature(model: LatentModel, point: Approximation) -> Array:
     spent = float(point.stand_ins.weight @ point.variance)
     ridge = np.array([1.0, -1.0, 0.0])
     curvature = np.diag([1.0, 1 + np.sqrt(spent) / 4, 1 + (len(model.values) - spent) / 3])
-    return (curvature + spent / 4 * np.outer(ridge, ridge))[np.ix_(model.free, model.free)]
+    scales = (curvature + spent / 4 * np.outer(ridge, ridge))[np.ix_(model.free, model.free)]
+    whole = np.eye(len(point.position)) * (1 + spent / 20)
+    whole[: len(scales), : len(scales)] = scales
+    return whole
 
 
 def _climb(
@@ -159,7 +163,8 @@ def _surround(
         back = np.linalg.solve(axes, vectors)
         axes = _principal_axes(back * np.maximum(values / 2, 0.02) @ back.T)
     nodes: list[Approximation] = []
-    offsets, deviations, bends = np.zeros((count, 2)), np.zeros((count, 2)), np.zeros((count, 2, count))
+    offsets, deviations = np.zeros((count, 2)), np.zeros((count, 2))
+    soundings: list[list[Sounding]] = [[] for _ in axes]
     for number, side in np.ndindex(count, 2):
         progress.advance((1 + len(nodes)) / (1 + 2 * count))
         axis, offset, stand_ins = axes[number], (2 * side - 1) * _REACH, centre.stand_ins
@@ -172,9 +177,33 @@ def _surround(
             offset, stand_ins = reached * _REACH / np.sqrt(2 * drop), node.stand_ins
         nodes.append(node)
         offsets[number, side], deviations[number, side] = reached, abs(reached) / np.sqrt(2 * drop)
-        bends[number, side] = np.clip(axes @ node.gradient, -1.5, 1.5) * (np.arange(count) != number)
+        soundings[number] += _sound(model, centre, axes, number, node, progress)
     converged &= all(node.log_posterior < centre.log_posterior + 0.1 for node in nodes)
-    return Survey(model, centre, axes, nodes, offsets, deviations, bends, converged)
+    return Survey(model, centre, axes, nodes, offsets, deviations, soundings, converged)
+
+
+def _sound(
+    model: LatentModel, centre: Approximation, axes: Array, number: int, node: Approximation, progress: Progress
+) -> list[Sounding]:
+    """At a node and, where the posterior falls more slowly there than a normal, far out in that tail too."""
+    own = np.arange(len(axes)) == number
+
+    def sounding(point: Approximation) -> Sounding:
+        place, slopes = np.linalg.solve(axes.T, point.position - centre.position), axes @ point.gradient
+        offset, across = float(place[number]), np.clip(slopes, -1.5, 1.5) * ~own
+        drop = max(centre.log_posterior - point.log_posterior, 0.2)
+        gain = min(float(across @ across) / 2, drop / 3)  # from stepping across to the crest
+        power = (-offset * slopes[number] - 4 * gain) / (drop - gain)
+        return Sounding(offset, drop - gain, float(np.clip(power, 1, 4)), place * ~own + across)
+
+    near = sounding(node)
+    if near.power > _HEAVY or not model.field:
+        return [near]
+    growth = float(np.clip((_FAR_DROP / near.drop) ** (1 / near.power), 1.5, 2.5))
+    step = (growth * near.offset * own + growth**1.5 * near.bend) @ axes
+    found = _attempt(model, centre.position + step, node.stand_ins, progress, TOLERANCE * 10)
+    far = sounding(found) if found else near
+    return [near, far] if far.drop > 1.1 * near.drop else [near]
 
 
 def _node(

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.special import logsumexp
 
 from ...ground.arrays import Array
 from ...ground.lapack import product
 from .approximation import Densities
 from .conditional import Latent
+from .kernel import EXPONENTIAL, Kernel
 from .marginal import Marginal
 from .model import Hyperparameters, LatentModel
 from .posterior import FieldPosterior, Posterior, Scores
@@ -30,8 +30,12 @@ class Moments(NamedTuple):
     densities: Densities
 
 
-def summarise(model: LatentModel, moments: Moments, draws: Hyperparameters, converged: bool) -> Posterior:
-    sill, reach, dispersion = (Marginal.from_draws(part) if free else None for part, free in zip(draws, model.free))
+def summarise(model: LatentModel, moments: Moments, positions: Array, converged: bool) -> Posterior:
+    """`positions` are draws of the hyperparameters, a row each."""
+    draws, kernels = model.hyperparameters(positions), model.kernel(positions)
+    kernel = Kernel(*map(float, model.kernel(positions.mean(axis=0))))
+    reported = draws._replace(range=draws.range * kernels.range_factor)
+    sill, reach, dispersion = (Marginal.from_draws(part) if free else None for part, free in zip(reported, model.free))
     root, field = _rescaled(moments.coefficient_root, moments.covariance.diagonal()), None
     if model.field:
         # Rescale the predictor, not the field, so that the field's trade with the intercept is kept.
@@ -40,16 +44,33 @@ def summarise(model: LatentModel, moments: Moments, draws: Hyperparameters, conv
         predictor_root = _rescaled(
             moments.field_root + product(design, moments.coefficient_root), moments.variance[samples]
         )
-        typical = _typical(model.field.points, draws)
+        typical = _typical(kernel.plane(model.field.points), draws, kernel)
         field_root: Array = predictor_root - product(design, root)
-        field = FieldPosterior.from_root(model.field.points, moments.mean.field, field_root, typical)
+        field = FieldPosterior.from_root(model.field.points, moments.mean.field, field_root, typical, kernel)
     scores = _scores(model, moments, float(np.median(draws.dispersion)))
+    shape = {}
+    if model.shape.anisotropy:
+        shape = {"angle": kernel.angle + (kernels.angle - kernel.angle + 90) % 180 - 90, "ratio": kernels.ratio}
+    if model.shape.smoothness is None:
+        shape["smoothness"] = kernels.smoothness
+    if model.shape != EXPONENTIAL:
+        shape["practical_range"] = reported.range * kernels.practical_ranges()
+    marginals = {name: Marginal.from_draws(part) for name, part in shape.items()}
     return Posterior(
-        moments.mean.coefficients, moments.covariance, root, field, sill, reach, dispersion, scores, converged
+        moments.mean.coefficients,
+        moments.covariance,
+        root,
+        field,
+        sill,
+        reach,
+        dispersion,
+        scores,
+        converged,
+        marginals,
     )
 
 
-def _typical(points: Array, draws: Hyperparameters) -> list[tuple[float, float]]:
+def _typical(points: Array, draws: Hyperparameters, kernel: Kernel) -> list[tuple[float, float]]:
     """The sill and range whose variogram is the posterior mean one, both far away and across the gaps between sites.
 
     Where the range is vague, the same follows for each third of its posterior.
@@ -60,8 +81,9 @@ def _typical(points: Array, draws: Hyperparameters) -> list[tuple[float, float]]
         groups += np.array_split(groups[0], 3)
     pairs = []
     for rows in groups:
-        log_correlation = logsumexp(-gap / draws.range[rows], b=draws.sill[rows] / draws.sill[rows].sum())
-        pairs.append((float(draws.sill[rows].mean()), float(-gap / log_correlation)))
+        sills, correlations = draws.sill[rows], kernel.correlation(gap / draws.range[rows])
+        reach = np.interp(np.average(correlations, weights=sills), correlations, draws.range[rows])
+        pairs.append((float(sills.mean()), float(reach)))
     return pairs
 
 

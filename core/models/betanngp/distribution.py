@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,7 @@ class InflatedBeta(Distribution):
     one_if_boundary: Array
     predictor: Gaussian  # of the beta's mean
     table: BetaTable
+    fields: Mapping[str, Callable[[], Array]] = field(default_factory=dict)  # the latent fields, found when asked for
 
     @property
     def zero(self) -> Array:
@@ -31,6 +33,8 @@ class InflatedBeta(Distribution):
         return self.boundary * self.one_if_boundary
 
     def own_quantity(self, name: str) -> Array:
+        if name in self.fields:
+            return self.fields[name]()
         return {"p_zero": self.zero, "p_one": self.one}[name]
 
     def mean(self) -> Array:

@@ -52,12 +52,18 @@ class BetaTable:
     @cached_property
     def _conditional(self) -> Array:
         """Predictors × values."""
-        table, low = np.zeros((len(self.logits),) * 2), self.logits < 0
+        logits, table = self.logits, np.zeros((len(self.logits),) * 2)
+        falls = [np.logaddexp(0, side * logits) for side in (-1, 1)]  # minus the logs of a value and of 1 less it
         for precision, weight in self.precision.rule():
             checkpoint()
-            first, second = beta_shapes(self.logits[:, None], precision)
-            table[:, low] += weight * betainc(first, second, expit(self.logits[low]))
-            table[:, ~low] += weight * (1 - betainc(second, first, expit(-self.logits[~low])))
+            shapes, part = beta_shapes(logits, precision), 1.0 * (logits > logits[:, None])
+            # Chernoff's bound shows most of the table to be 0 or 1, which spares the slow function.
+            is_open = sum(shape[:, None] * (fall - fall[:, None]) for shape, fall in zip(shapes, falls)) < 40
+            rows, columns = np.nonzero(is_open & (logits < 0))
+            part[rows, columns] = betainc(shapes[0][rows], shapes[1][rows], expit(logits[columns]))
+            rows, columns = np.nonzero(is_open & (logits >= 0))
+            part[rows, columns] = 1 - betainc(shapes[1][rows], shapes[0][rows], expit(-logits[columns]))
+            table += weight * part
         return table
 
     def cumulative(self, predictor: Gaussian) -> Array:

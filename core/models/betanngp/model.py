@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
 
 from ...data.distributions.gaussian import Gaussian
+from ...data.samples.cleaning import note_intervals
 from ...data.samples.locations import find_locations
 from ...data.samples.predictors import Predictors
 from ...data.samples.sites import Samples, Targets
 from ...engines.estimates import Parameter
 from ...engines.latent.diagnostics import LEAST_EFFECTIVE_SIZE, MOST_R_HAT
 from ...engines.latent.field import DEFAULT_NEIGHBOURS, require_size
+from ...engines.latent.kernel import EXPONENTIAL, Shape
 from ...engines.latent.marginal import Marginal
 from ...engines.latent.mcmc import Sampling
 from ...engines.latent.posterior import Scores
@@ -38,6 +40,8 @@ class BetaNNGP(Model):
     """`predictors` are those of μ, and also of α and γ unless these are given their own.
 
     `spatial` puts a field in "all" parts, in the beta "mean" only, or in "none". `sampling` asks for MCMC.
+    `anisotropy` estimates each field's angle and ratio. `smoothness` is the Matérn's: 0.5 is the exponential, and
+    None estimates it. An interval among the samples is taken at its stand-in.
     """
 
     predictors: Predictors = field(default_factory=Predictors)
@@ -46,12 +50,16 @@ class BetaNNGP(Model):
     spatial: str = "all"
     neighbours: int = DEFAULT_NEIGHBOURS
     sampling: Sampling | None = None
+    anisotropy: bool = False
+    smoothness: float | None = 0.5
 
     def fit(self, samples: Samples, progress: Progress | None = None) -> FittedBetaNNGP:
         progress = progress or Progress()
         if self.spatial not in FIELDS:
             raise InputError(translate("The spatial field must be one of: {names}.", names=", ".join(FIELDS)))
         require_size(0, self.neighbours)
+        shape = Shape(self.anisotropy, self.smoothness)
+        note_intervals(samples.name, samples.bounds, progress, kept=False, able=False)
         check_proportions(samples, progress)
         if FIELDS[self.spatial]:
             find_locations(samples.coordinates).require(3, progress)
@@ -67,23 +75,31 @@ class BetaNNGP(Model):
         for setup, start, end in zip(setups, work / work[-1], work[1:] / work[-1]):
             # Each part has random numbers of its own.
             sampling = self.sampling and replace(self.sampling, seed=3 * self.sampling.seed + PARTS.index(setup.name))
-            parts[setup.name] = fit_part(setup, sampling, progress.part(start, end))
-        fitted = FittedBetaNNGP(samples, parts, self.neighbours, self.sampling)
+            parts[setup.name] = fit_part(setup._replace(shape=shape), sampling, progress.part(start, end))
+        fitted = FittedBetaNNGP(samples, parts, self.neighbours, self.sampling, shape)
         for doubt in fitted.doubts():
-            progress.warn(doubt)
+            progress.doubt(doubt)
         return fitted
 
 
 @dataclass(frozen=True, eq=False)
 class FittedBetaNNGP(FittedModel):
     kind: ClassVar[str] = "betanngp"
-    extras: ClassVar[tuple[str, ...]] = ("p_zero", "p_one")
 
     samples: Samples
     parts: Mapping[str, Part]  # only those that the samples support
     neighbours: int
     sampling: Sampling | None
-    inherited_table: BetaTable | None = None  # a refit keeps φ, so it need not tabulate the beta again
+    shape: Shape = EXPONENTIAL
+    inherited_table: BetaTable | None = None  # a refit that keeps φ need not tabulate the beta again
+
+    @property
+    def extras(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("p_zero", "p_one", *self._fields)
+
+    @property
+    def _fields(self) -> dict[str, Part]:
+        return {f"field_{name}": part for name, part in reversed(list(self.parts.items())) if part.posterior.field}
 
     def predict(self, targets: Targets) -> InflatedBeta:
         if "mu" in self.parts:
@@ -91,15 +107,17 @@ class FittedBetaNNGP(FittedModel):
         else:
             predictor = Gaussian(np.zeros(len(targets)), np.ones(len(targets)))  # it gets no weight
         boundary = self._chance("alpha", targets, "mu" not in self.parts)
-        return InflatedBeta(boundary, self._chance("gamma", targets, self._has_ones), predictor, self._table)
+        fields = {name: partial(part.field_mean, targets.coordinates) for name, part in self._fields.items()}
+        return InflatedBeta(boundary, self._chance("gamma", targets, self._has_ones), predictor, self._table, fields)
 
     def refit(self, samples: Samples, progress: Progress) -> FittedBetaNNGP:
-        """By Laplace, even after MCMC, with the sills, ranges and φ held."""
+        """By Laplace, even after MCMC, with the hyperparameters found anew unless the samples are many."""
         predictors = {name: part.terms.predictors for name, part in self.parts.items()}
         neighbours = {name: self.neighbours for name, part in self.parts.items() if part.posterior.field}
         setups = split(samples, predictors, neighbours, progress)
-        parts = {setup.name: refit_part(setup, self.parts[setup.name], progress) for setup in setups}
-        return FittedBetaNNGP(samples, parts, self.neighbours, None, self._table)
+        parts = {one.name: refit_part(one._replace(shape=self.shape), self.parts[one.name], progress) for one in setups}
+        is_held = "mu" in parts and parts["mu"].posterior.dispersion is self.parts["mu"].posterior.dispersion
+        return FittedBetaNNGP(samples, parts, self.neighbours, None, self.shape, self._table if is_held else None)
 
     @property
     def covariates(self) -> tuple[str, ...]:
@@ -162,6 +180,7 @@ class FittedBetaNNGP(FittedModel):
             "parts": {name: part.state() for name, part in self.parts.items()},
             "neighbours": self.neighbours,
             "sampling": self.sampling and vars(self.sampling),
+            "shape": vars(self.shape),
         }
 
     @cached_property
@@ -198,4 +217,6 @@ def from_state(state: State, samples: Samples) -> FittedBetaNNGP:
     if sampling is not None:
         sampling = Sampling(*(int(sampling[key]) for key in ("chains", "draws", "seed")))
     parts = {name: Part.from_state(name, state["parts"][name]) for name in names}
-    return FittedBetaNNGP(samples, parts, neighbours, sampling)
+    shape = state.get("shape", vars(EXPONENTIAL))
+    smoothness = None if shape["smoothness"] is None else float(shape["smoothness"])
+    return FittedBetaNNGP(samples, parts, neighbours, sampling, Shape(bool(shape["anisotropy"]), smoothness))

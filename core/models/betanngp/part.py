@@ -14,7 +14,8 @@ from ...data.samples.sites import Samples, Targets
 from ...engines.estimates import Parameter
 from ...engines.latent.diagnostics import Diagnosis, diagnose
 from ...engines.latent.field import NeighbourField
-from ...engines.latent.laplace import fit_laplace
+from ...engines.latent.kernel import EXPONENTIAL, Shape
+from ...engines.latent.laplace import fit_laplace, may_hold
 from ...engines.latent.marginal import Marginal
 from ...engines.latent.mcmc import Sampling, Traces, fit_mcmc
 from ...engines.latent.model import LatentModel
@@ -36,6 +37,7 @@ class Setup(NamedTuple):
     samples: Samples
     predictors: Predictors
     neighbours: int | None  # None for no field
+    shape: Shape = EXPONENTIAL
 
 
 class Mixing(NamedTuple):
@@ -71,6 +73,16 @@ class Part:
         unseen = self.terms.unseen_variance(targets, self.posterior.coefficients)
         return Gaussian.from_variance(known.centre, known.deviation**2 + unseen)
 
+    def field_mean(self, coordinates: Array) -> Array:
+        """On the logit scale."""
+        return self.posterior.predict(coordinates, np.zeros((len(coordinates), len(self.terms)))).centre
+
+    @property
+    def practical_range(self) -> Marginal | None:
+        """Along the major axis."""
+        reach = self.posterior.range
+        return self.posterior.shape.get("practical_range", reach and reach.scaled(PRACTICAL_RANGES))
+
     def parameters(self, level: float) -> list[Parameter]:
         posterior, prefix = self.posterior, f"{self.name}:"
         marginals = [
@@ -78,7 +90,8 @@ class Part:
             ("phi", posterior.dispersion),
             (prefix + "partial_sill", posterior.sill),
             (prefix + "range", posterior.range),
-            (prefix + "practical_range", posterior.range and posterior.range.scaled(PRACTICAL_RANGES)),
+            (prefix + "practical_range", self.practical_range),
+            *((prefix + name, posterior.shape.get(name)) for name in ("angle", "ratio", "smoothness")),
         ]
         return [marginal.parameter(name, level) for name, marginal in marginals if marginal]
 
@@ -116,19 +129,22 @@ class Part:
 
 def fit_part(setup: Setup, sampling: Sampling | None, progress: Progress) -> Part:
     terms, model = _latent_model(setup, progress)
-    reference = fit_laplace(replace(model, field=None), progress.quiet()).scores if model.field else None
+    reference = (
+        fit_laplace(replace(model, field=None, shape=EXPONENTIAL), progress.quiet()).scores if model.field else None
+    )
     if sampling is None:
         return _from_normal(setup.name, terms, fit_laplace(model, progress), reference)
     posterior, traces = fit_mcmc(model, sampling, progress)
     draws = np.moveaxis(traces.coefficients @ terms.to_data_units().T, 2, 0)
-    mixing = _mixing(setup.name, dict(zip(terms.names, draws)), traces, model.free)
+    mixing = _mixing(setup.name, dict(zip(terms.names, draws)), traces, model)
     posterior = replace(posterior, converged=all(item.diagnosis.converged for item in mixing.values()))
     return Part(setup.name, terms, posterior, [Marginal.from_draws(trace) for trace in draws], reference, mixing)
 
 
 def refit_part(setup: Setup, held: Part, progress: Progress) -> Part:
     terms, model = _latent_model(setup, progress)
-    return _from_normal(setup.name, terms, fit_laplace(model, progress, held.posterior), None)
+    is_held = may_hold(len(model.values), model.scale_count + model.shape.count)
+    return _from_normal(setup.name, terms, fit_laplace(model, progress, held.posterior if is_held else None), None)
 
 
 def _latent_model(setup: Setup, progress: Progress) -> tuple[Terms, LatentModel]:
@@ -138,7 +154,8 @@ def _latent_model(setup: Setup, progress: Progress) -> tuple[Terms, LatentModel]
     likelihood = Beta() if setup.name == "mu" else Bernoulli()
     process = NeighbourField(samples.coordinates, setup.neighbours, progress) if setup.neighbours else None
     precision = np.eye(len(terms)) / COEFFICIENT_SD**2
-    return terms, LatentModel(likelihood, samples.values, terms.matrix(samples), precision, process)
+    shape = setup.shape if process else EXPONENTIAL
+    return terms, LatentModel(likelihood, samples.values, terms.matrix(samples), precision, process, shape=shape)
 
 
 def _from_normal(name: str, terms: Terms, posterior: Posterior, reference: Scores | None) -> Part:
@@ -148,10 +165,14 @@ def _from_normal(name: str, terms: Terms, posterior: Posterior, reference: Score
     return Part(name, terms, posterior, list(marginals), reference)
 
 
-def _mixing(name: str, coefficients: Mapping[str, Array], traces: Traces, free: Array) -> dict[str, Mixing]:
+def _mixing(name: str, coefficients: Mapping[str, Array], traces: Traces, model: LatentModel) -> dict[str, Mixing]:
     """The deviance is watched too, since it follows the whole field."""
     named = {f"{name}:{term}": trace for term, trace in coefficients.items()}
     labels = (f"{name}:partial_sill", f"{name}:range", "phi")
-    named.update({label: trace for label, trace, present in zip(labels, traces.hyperparameters, free) if present})
+    named.update({label: trace for label, trace, present in zip(labels, traces.hyperparameters, model.free) if present})
+    kernels = model.shape.kernel(traces.shape)
+    named.update(
+        {f"{name}:{key}": getattr(kernels, key) for key in ("ratio", "smoothness") if np.ndim(getattr(kernels, key))}
+    )
     named[f"{name}:deviance"] = traces.deviance
     return {label: Mixing.from_trace(trace) for label, trace in named.items()}

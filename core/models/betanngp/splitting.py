@@ -100,7 +100,7 @@ def split(
     samples: Samples, predictors: Mapping[str, Predictors], neighbours: Mapping[str, int], progress: Progress
 ) -> list[Setup]:
     """The parts that have something to explain. Those in `neighbours` get a field if they have locations enough."""
-    one = samples.values == 1
+    samples, one = samples.as_exact(), samples.values == 1
     boundary = one | (samples.values == 0)
     subsets = {}
     if boundary.any() and not boundary.all():

@@ -9,7 +9,6 @@ import numpy as np
 from ...decisions.maps.quantities import Quantities
 from ...ground.progress import Progress
 from ...ground.text import format_number, format_share, translate
-from ...models.betanngp.part import PRACTICAL_RANGES
 from ...models.betanngp.splitting import part_label
 from ..figures import BLUE, GREY, SERIES, draw_observed_against_predicted, literal, new_figure, picture
 from ..page import Block, Section, Table
@@ -44,18 +43,18 @@ def proportion_findings(model: FittedBetaNNGP) -> list[str]:
 
 def sections(model: FittedBetaNNGP, progress: Progress) -> list[Section]:
     for doubt in model.doubts():
-        progress.warn(doubt)
+        progress.doubt(doubt)
     return [
         Section(translate("Fit to the samples"), _fit_blocks(model, progress)),
         Section(translate("Effects of the covariates"), _effect_blocks(model)),
-        Section(translate("What the spatial field adds"), _field_blocks(model)),
+        Section(translate("What the spatial field adds"), _field_blocks(model) + _shape_blocks(model)),
         Section(translate("Inference"), _inference_blocks(model)),
     ]
 
 
 def _fit_blocks(model: FittedBetaNNGP, progress: Progress) -> list[Block]:
     values = model.samples.values
-    fitted = Quantities(model, ("pred", *model.extras)).at_many(model.samples.as_targets(), progress)
+    fitted = Quantities(model, ("pred", "p_zero", "p_one")).at_many(model.samples.as_targets(), progress)
     observed = np.array([np.mean(values == 0), np.mean((values > 0) & (values < 1)), np.mean(values == 1)])
     zero, one = fitted["p_zero"].mean(), fitted["p_one"].mean()
     predicted = np.array([zero, 1 - zero - one, one])
@@ -115,10 +114,10 @@ def _field_blocks(model: FittedBetaNNGP) -> list[Block]:
     scores = [(translate("This model"), model.scores)]
     fields = []
     for name, part in model.parts.items():
-        sill, reach = part.posterior.sill, part.posterior.range
+        sill, reach = part.posterior.sill, part.practical_range
         if sill and reach and part.reference:
             gain = part.reference.waic - part.posterior.scores.waic
-            fields.append([part_label(name), sill.median**0.5, reach.median * PRACTICAL_RANGES, round(gain)])
+            fields.append([part_label(name), sill.median**0.5, reach.median, round(gain)])
     if fields:
         scores.append((translate("With no spatial field"), model.reference_scores))
     effective = translate("Effective parameters")
@@ -142,6 +141,22 @@ def _field_blocks(model: FittedBetaNNGP) -> list[Block]:
         )
         blocks.append(Table(headers, fields, caption))
     return blocks
+
+
+def _shape_blocks(model: FittedBetaNNGP) -> list[Block]:
+    labels = {"angle": translate("Angle"), "ratio": translate("Ratio"), "smoothness": translate("Smoothness")}
+    rows, remarks = [], []
+    for name, part in model.parts.items():
+        found = {key: one.parameter(key, _LEVEL) for key, one in part.posterior.shape.items() if key in labels}
+        rows += [[part_label(name), labels[key], row.estimate, row.lower, row.upper] for key, row in found.items()]
+        if "angle" in found and found["angle"].upper - found["angle"].lower > 90:
+            remarks.append(translate("The field of {part} shows no clear direction.", part=part_label(name)))
+    headers = [translate("Part"), translate("Parameter"), translate("Estimate"), translate("Lower"), translate("Upper")]
+    caption = translate(
+        "Posterior means, with 95% intervals. The angle is that of the longest range, in degrees clockwise from north, "
+        "and the ratio is the shortest range over it. A smoothness of 0.5 is the exponential."
+    )
+    return [Table(headers, rows, caption), *remarks] if rows else []
 
 
 def _inference_blocks(model: FittedBetaNNGP) -> list[Block]:
