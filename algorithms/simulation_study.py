@@ -57,6 +57,17 @@ class SimulationStudyAlgorithm(Algorithm):
                 10_000,
                 whole=True,
             ),
+            declare.optional(
+                declare.choice(
+                    "DESIGN",
+                    translate("Design"),
+                    translate(
+                        "In the simultaneous design each value depends on its neighbours' values. The published one "
+                        "is milder: it adds the neighbours' values of a response drawn first."
+                    ),
+                    [translate("Simultaneous"), translate("As published")],
+                )
+            ),
             *declare.advanced(*self._factors(), declare.seed(), blocks.scheduler()),
             declare.layer_output(
                 "OUTPUT",
@@ -65,7 +76,7 @@ class SimulationStudyAlgorithm(Algorithm):
                 "any",
                 by_default=True,
             ),
-            declare.report_output(),
+            *blocks.report_outputs(),
         ]
 
     def _factors(self) -> list[Any]:
@@ -73,7 +84,7 @@ class SimulationStudyAlgorithm(Algorithm):
             (
                 "DISTRIBUTIONS",
                 translate("Distributions"),
-                translate("Of the shocks, all with mean 4.622 and variance 3.582."),
+                translate("Of the shocks or of the first response, all with mean 4.622 and variance 3.582."),
                 [translate("Normal"), translate("Gamma"), translate("Inverse Gaussian")],
             ),
             (
@@ -98,7 +109,7 @@ class SimulationStudyAlgorithm(Algorithm):
                 "MODELS",
                 translate("Models"),
                 translate(
-                    "The GLMM adds districts of nearby sites to the GLM, the GAM a smooth surface, the GAMM both."
+                    "The GLMM adds districts of nearby sites to the GLM, the GAM a spatial smooth, the GAMM both."
                 ),
                 ["GLM", "GLMM", "GAM", "GAMM"],
             ),
@@ -107,8 +118,10 @@ class SimulationStudyAlgorithm(Algorithm):
 
     def execute(self, job: Job) -> None:
         from ..core.decisions.study import Study
+        from ..core.decisions.study.treatments import DESIGNS
         from ..core.reports.study import simulation_report
         from .shared.writing.features import write_table
+        from .shared.writing.reporting import write_report
 
         def chosen(name: str, options: tuple[Any, ...]) -> tuple[Any, ...]:
             picked = job.options(name, options)
@@ -124,10 +137,11 @@ class SimulationStudyAlgorithm(Algorithm):
             job.integer("SIZE"),
             job.integer("REPLICATES") or whole.replicates,
             job.seed,
+            list(DESIGNS)[job.integer("DESIGN") or 0],
         )
         result = study.run(_read_sites(job), job.progress.part(0, 0.8))
         write_table(job, "OUTPUT", result.table())
-        job.write_text("OUTPUT_REPORT", lambda: simulation_report(result, job.progress.part(0.8, 1)))
+        write_report(job, lambda: simulation_report(result, job.progress.part(0.8, 1)))
 
 
 def _read_sites(job: Job) -> Any:

@@ -13,7 +13,7 @@ from ...core.data.samples.cleaning import samples_from_table
 from ...core.data.samples.predictors import Predictors
 from ...core.data.samples.sites import Samples, Targets
 from ...core.decisions.maps.quantities import Quantities
-from ...core.decisions.study.treatments import theoretical_errors
+from ...core.decisions.study.treatments import DESIGNS
 from ...core.ground.progress import Progress
 from ...core.models.regression import FittedRegression, Regression
 from ...core.validation.scores import cross_validate
@@ -130,6 +130,6 @@ def _study(bench: Bench) -> Figure:
     ours = bench.algorithm("simulationstudy", REPLICATES=1000, OUTPUT=bench.path("study.csv"))
     table = pd.read_csv(bench.path("study.csv")).query("level == 0 and model == 'GLM'")
     first, second = table[["mse_1", "mse_2"]].mean()
-    theory = ", ".join(f"{error:.5f}" for error in theoretical_errors(100))
+    theory = ", ".join(f"{error:.5f}" for error in DESIGNS["simultaneous"].theoretical_errors(100))
     outcome = f"MSE of β₁, β₂ at ρ = 0: {first:.5f}, {second:.5f}"
     return Figure("Simulation study, 150 treatments × 1,000", f"{ours.seconds:.3g} s", f"Theory: {theory}", outcome)

@@ -9,16 +9,16 @@ import numpy as np
 from scipy.stats import gaussian_kde
 
 from ..decisions.study import Outcome, StudyResult
-from ..decisions.study.treatments import SLOPES, theoretical_errors
+from ..decisions.study.treatments import DESIGNS, PRINTED, SLOPES
 from ..ground.arrays import Array
 from ..ground.progress import Progress
 from ..ground.text import format_number, format_share, translate
 from ..models.regression.families import family_labels
 from .figures import GREY, SERIES, new_figure, picture
-from .page import Block, Section, Table, render_page
+from .page import Block, Page, Section, Table
 
 
-def simulation_report(result: StudyResult, progress: Progress) -> str:
+def simulation_report(result: StudyResult, progress: Progress) -> Page:
     study = result.study
     design = translate(
         "Treatments: {count}, each with {replicates} replicates on {sites} sites. The true coefficients are β₁ = 5 and "
@@ -27,12 +27,19 @@ def simulation_report(result: StudyResult, progress: Progress) -> str:
         replicates=study.replicates,
         sites=len(result.sites),
     )
-    sections = [Section(translate("Strength of the dependence"), [_dependence_table(result)])]
+    if DESIGNS[study.design].is_simultaneous:
+        equation = translate("The design is simultaneous: y = (I − λW)⁻¹(Xβ + ε + v).")
+    else:
+        equation = translate("The design is the published one: y = Xβ + λW y₀ + ε + v, with y₀ drawn first.")
+    sections = [
+        Section(translate("Beside the published figures"), _printed_blocks(result)),
+        Section(translate("Strength of the dependence"), [_dependence_table(result)]),
+    ]
     for style in study.styles:
         progress.check()
         sections.append(Section(translate("Weights of style {style}", style=style), _style_blocks(result, style)))
     sections.append(Section(translate("Every treatment"), [_treatment_table(result)]))
-    return render_page(translate("Simulation study"), [*_findings(result), design], sections, progress.notes)
+    return Page(translate("Simulation study"), [*_findings(result), design, equation], sections, progress.notes)
 
 
 def _average(outcomes: Sequence[Outcome], summary: str) -> Array:
@@ -78,7 +85,7 @@ def _findings(result: StudyResult) -> list[str]:
                 "With no dependence, the MSE of β₁ by {model} is {found}; theory gives {theory} for least squares.",
                 model=models[0],
                 found=format_number(_average(independent, "mse")[0], 3),
-                theory=format_number(theoretical_errors(len(result.sites))[0], 3),
+                theory=format_number(DESIGNS[result.study.design].theoretical_errors(len(result.sites))[0], 3),
             )
         )
     if "U" in result.study.styles:
@@ -88,13 +95,30 @@ def _findings(result: StudyResult) -> list[str]:
     return findings
 
 
+def _printed_blocks(result: StudyResult) -> list[Block]:
+    rows = [
+        [*outcome.treatment[1:], PRINTED[outcome.treatment[1:]], float(format_number(outcome.mse[0], 3))]
+        for outcome in result.outcomes
+        if (outcome.treatment.distribution, outcome.model) == ("normal", "GLM") and outcome.treatment[1:] in PRINTED
+    ]
+    if DESIGNS[result.study.design].is_simultaneous or not rows:
+        return []
+    headers = [translate("Errors"), translate("Style"), "λ", translate("Published"), translate("This run")]
+    caption = translate(
+        "The MSE of β₁ by the GLM, for the normal distribution. The soil study had 1,000 replicates on 100 sites of "
+        "the grid; other sites give other figures."
+    )
+    return [Table(headers, rows, caption)]
+
+
 def _dependence_table(result: StudyResult) -> Table:
     study = result.study
-    strengths = {outcome.treatment[2:]: outcome for outcome in result.outcomes}
+    flagged_last = sorted(result.outcomes, key=lambda outcome: not outcome.is_stationary)
+    strengths = {outcome.treatment[2:]: outcome for outcome in flagged_last}
     rows = [[style, *(_strength(strengths[style, level]) for level in study.levels)] for style in study.styles]
     caption = translate(
         "The level times the spectral radius of the weights, which is what compares across styles. At 1 or more (*) "
-        "the process is not stationary."
+        "a process that needs the inverse of I − λW is not stationary."
     )
     return Table([translate("Style"), *(f"λ = {level:g}" for level in study.levels)], rows, caption)
 

@@ -29,3 +29,12 @@ def test_part_of_the_design_at_the_users_sites():
 def test_too_few_sites_are_refused():
     with pytest.raises(QgsProcessingException, match="at least 20"):
         run("simulationstudy", SITES=point_layer(np.random.default_rng(0).random((9, 2)), z=range(9)))
+
+
+def test_the_published_design_is_set_beside_the_printed_figures():
+    part = {"DISTRIBUTIONS": [0], "STYLES": [1], "LEVELS": [2], "MODELS": [0], "REPLICATES": 1000}
+    outcome = run("simulationstudy", DESIGN=1, OUTPUT=TEMPORARY, OUTPUT_REPORT=TEMPORARY, **part)
+    table = outcome.table("OUTPUT").set_index("errors")
+    assert table["stationary"].to_dict() == {"SAR": 0, "SMA": 1}
+    assert table.loc["SMA", "mse_1"] == pytest.approx(0.173, rel=0.2)
+    assert ">0.173<" in outcome.text("OUTPUT_REPORT")

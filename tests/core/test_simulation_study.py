@@ -5,7 +5,14 @@ from sillmap.core.data.samples.predictors import Predictors
 from sillmap.core.data.samples.sites import Samples
 from sillmap.core.decisions.study import Study
 from sillmap.core.decisions.study.estimators import MODELS, Estimators, districts
-from sillmap.core.decisions.study.treatments import DISTRIBUTIONS, Process, Treatment, choose_sites, draw_shocks
+from sillmap.core.decisions.study.treatments import (
+    DESIGNS,
+    DISTRIBUTIONS,
+    Process,
+    Treatment,
+    choose_sites,
+    draw_shocks,
+)
 from sillmap.core.engines.weights.neighbours import Neighbourhood
 from sillmap.core.ground.errors import InputError
 from sillmap.core.ground.progress import Progress
@@ -34,7 +41,7 @@ def test_shocks_have_the_designs_moments(distribution):
 
 @pytest.mark.parametrize("errors", ["SAR", "SMA"])
 def test_data_follow_the_designs_equation(errors):
-    process = Process(Treatment("gamma", errors, "W", 0.7), SITES, WEIGHTS)
+    process = Process(Treatment("gamma", errors, "W", 0.7), SITES, WEIGHTS, DESIGNS["simultaneous"])
     (first, second), values = process.draw(4000, np.random.default_rng(0))
     lag, unit = 0.7 * WEIGHTS.toarray(), np.eye(100)
     noise = (unit - lag) @ values - (1 + 5 * first + 10 * second + SITES.sum(axis=1)[:, None])
@@ -43,15 +50,36 @@ def test_data_follow_the_designs_equation(errors):
     np.testing.assert_allclose(np.cov(noise), unit + 3.582 * spread @ spread.T, atol=0.6)
 
 
-@pytest.mark.parametrize("level", [0, 0.3, 0.9])
-def test_the_batched_fits_are_the_regression_models(level):
-    covariates, values = Process(Treatment("gamma", "SAR", "W", level), SITES, WEIGHTS).draw(
-        4, np.random.default_rng(2)
-    )
-    for name, (slopes, deviations) in Estimators(SITES, MODELS).fit(covariates, values).items():
+@pytest.mark.parametrize("errors", ["SAR", "SMA"])
+def test_published_data_follow_their_equation(errors):
+    process = Process(Treatment("gamma", errors, "W", 0.7), SITES, WEIGHTS, DESIGNS["published"])
+    (first, second), values = process.draw(8000, np.random.default_rng(0))
+    lag, unit = 0.7 * WEIGHTS.toarray(), np.eye(100)
+    noise = values - (1 + 5 * first + 10 * second + SITES.sum(axis=1)[:, None])
+    spread = np.linalg.inv(unit - lag) if errors == "SAR" else unit + lag
+    np.testing.assert_allclose(noise.mean(axis=1), 4.622 * 0.7, atol=0.08)
+    np.testing.assert_allclose(np.cov(noise), unit + spread @ spread.T + 3.582 * lag @ lag.T, atol=0.17)
+
+
+def test_the_published_design_gives_the_ten_printed_figures():
+    common = {"distributions": ("normal",), "models": ("GLM",), "replicates": 1000, "design": "published"}
+    by_level = Study(errors=("SAR",), styles=("W",), **common).run().outcomes
+    by_style = Study(errors=("SMA",), levels=(0.5,), **common).run().outcomes
+    found = [outcome.mse[0] for outcome in by_level + by_style]
+    np.testing.assert_allclose(found, [0.023, 0.022, 0.026, 0.028, 0.038, 0.024, 0.173, 0.027, 0.022, 0.025], rtol=0.2)
+
+
+@pytest.mark.parametrize(
+    ("design", "level"), [("simultaneous", 0), ("simultaneous", 0.3), ("simultaneous", 0.9), ("published", 0.9)]
+)
+def test_the_batched_fits_are_the_regression_models(design, level):
+    process = Process(Treatment("gamma", "SAR", "W", level), SITES, WEIGHTS, DESIGNS[design])
+    covariates, values = process.draw(4, np.random.default_rng(2))
+    smooth = {"simultaneous": "surface", "published": "additive"}[design]
+    for name, (slopes, deviations) in Estimators(SITES, MODELS, DESIGNS[design].smooth).fit(covariates, values).items():
         model = Regression(
             Predictors(("a", "b"), 1),
-            smooth_coordinates="surface" if "GAM" in name else "no",
+            smooth_coordinates=smooth if "GAM" in name else "no",
             group="g" if "MM" in name else None,
         )
         for index in range(4):

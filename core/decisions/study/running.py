@@ -18,7 +18,7 @@ from ...ground.parallel import checkpoint, map_tasks
 from ...ground.progress import Progress
 from ...ground.text import translate
 from .estimators import MODELS, Estimators
-from .treatments import DISTRIBUTIONS, ERRORS, LEVELS, SLOPES, Process, Treatment, choose_sites
+from .treatments import DESIGNS, DISTRIBUTIONS, ERRORS, LEVELS, SLOPES, Process, Treatment, choose_sites
 
 MOST_REPLICATES = 10_000
 _BATCH = 250
@@ -30,13 +30,10 @@ class Outcome:
 
     treatment: Treatment
     dependence: float  # the level times the weights' spectral radius
+    is_stationary: bool
     model: str
     estimates: Array  # 2 × replicates; NaN where the treatment defines no data
     coverage: Array  # of 95% intervals
-
-    @property
-    def is_stationary(self) -> bool:
-        return self.dependence < 1 - 1e-9
 
     @property
     def bias(self) -> Array:
@@ -90,6 +87,7 @@ class Study:
     """Every combination of the first four is a treatment. `size` is 100 on the grid, or all given sites, if None.
 
     Treatments share their random numbers, so they differ by design alone, and a part repeats the whole's figures.
+    `design` is "simultaneous" or "published".
     """
 
     distributions: tuple[str, ...] = DISTRIBUTIONS
@@ -100,15 +98,19 @@ class Study:
     size: int | None = None
     replicates: int = 200
     seed: int = 1
+    design: str = "simultaneous"
 
     def run(self, sites: Array | None = None, progress: Progress | None = None) -> StudyResult:
         progress = progress or Progress()
         self._check()
-        neighbours = Neighbourhood().build(choose_sites(sites, self.size, self.seed, progress), progress)
+        design = DESIGNS[self.design]
+        neighbours = Neighbourhood(design.neighbourhood).build(
+            choose_sites(sites, self.size, self.seed, progress), progress
+        )
         sites, weights = neighbours.coordinates, {style: neighbours.weights(style) for style in self.styles}
         radii = {style: spectral_range(matrix)[1] for style, matrix in weights.items()}
         treatments = [Treatment(*row) for row in product(self.distributions, self.errors, self.styles, self.levels)]
-        shared = _Shared(self, sites, weights, radii, Estimators(sites, self.models))
+        shared = _Shared(self, sites, weights, radii, Estimators(sites, self.models, design.smooth))
         outcomes = [
             outcome
             for found in map_tasks(_run_treatment, shared, treatments, progress, portable=True)
@@ -130,7 +132,7 @@ class Study:
         known = all(
             set(names) <= set(options) for names, options in zip(chosen, [DISTRIBUTIONS, ERRORS, STYLES, MODELS])
         )
-        if not (known and all(chosen) and self.levels and min(self.levels) >= 0):
+        if not (known and self.design in DESIGNS and all(chosen) and self.levels and min(self.levels) >= 0):
             raise InputError(
                 translate("Choose at least one of the listed distributions, errors, styles, levels and models.")
             )
@@ -140,11 +142,13 @@ class Study:
 
 def _run_treatment(shared: _Shared, treatment: Treatment) -> list[Outcome]:
     study, dependence = shared.study, treatment.level * shared.radii[treatment.style]
+    design = DESIGNS[study.design]
+    setting = (treatment, dependence, dependence < 1 - 1e-9 or not design.solves(treatment))
     try:
-        process = Process(treatment, shared.sites, shared.weights[treatment.style])
+        process = Process(treatment, shared.sites, shared.weights[treatment.style], design)
     except RuntimeError:
         empty = np.full((2, study.replicates), np.nan)
-        return [Outcome(treatment, dependence, model, empty, empty[:, 0]) for model in study.models]
+        return [Outcome(*setting, model, empty, empty[:, 0]) for model in study.models]
     fits = []
     for batch in slices(study.replicates, _BATCH):
         checkpoint()
@@ -154,5 +158,5 @@ def _run_treatment(shared: _Shared, treatment: Treatment) -> list[Outcome]:
     for model in study.models:
         estimates, deviations = np.concatenate([fit[model] for fit in fits], axis=2)
         coverage = np.mean(np.abs(estimates - SLOPES[:, None]) <= reach * deviations, axis=1)
-        outcomes.append(Outcome(treatment, dependence, model, estimates.copy(), coverage))
+        outcomes.append(Outcome(*setting, model, estimates.copy(), coverage))
     return outcomes
