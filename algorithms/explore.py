@@ -35,7 +35,7 @@ class ExploreAlgorithm(Algorithm):
             *blocks.samples_block(),
             blocks.covariates(),
             *declare.advanced(blocks.factors()),
-            declare.report_output(),
+            *blocks.report_outputs(),
             declare.number_result("SHAPIRO_P", translate("Shapiro-Wilk p-value")),
             declare.number_result("BOXCOX_LAMBDA", translate("Box-Cox λ")),
         ]
@@ -44,8 +44,9 @@ class ExploreAlgorithm(Algorithm):
         from ..core.decisions.exploration import explore
         from ..core.reports.exploration import exploration_report
         from .shared.reading.samples import read_samples
+        from .shared.writing.reporting import write_report
 
         layer = read_samples(job)
         found = explore(layer.samples, layer.predictors.covariates, job.progress.part(0, 0.5))
         job.results.update(SHAPIRO_P=found.shape.p_value, BOXCOX_LAMBDA=found.power)
-        job.write_text("OUTPUT_REPORT", lambda: exploration_report(found, job.progress.part(0.5, 1)))
+        write_report(job, lambda: exploration_report(found, job.progress.part(0.5, 1)), layer.plane.crs)

@@ -167,7 +167,7 @@ class RegressionAlgorithm(Algorithm):
             job.integer("CURVE_SIZE") or Regression.curve_size,
             job.integer("SURFACE_SIZE"),
         )
-        prediction = Prediction(job, layer.plane, layer.samples, model.structure.covariates, group)
+        prediction = Prediction(job, layer.plane, layer.samples, model.structure.covariates, group, layer=layer)
         fit = model.fit(layer.samples, job.progress.part(0, 0.4))
         if fit.group_label and not job.given("GROUP_LAYER"):
             job.progress.inform(

@@ -51,6 +51,13 @@ class SampleSizeAlgorithm(Algorithm):
                 translate("The formula assumes values near normal. The transform needs values above zero."),
                 True,
             ),
+            *declare.advanced(
+                declare.number(
+                    "SHIFT",
+                    translate("Shift"),
+                    translate("Added to every field before the Box-Cox transform, so that zeros can be used."),
+                )
+            ),
             *weights_block(translate("All five styles are computed. This one is also given on its own.")),
             declare.layer_output(
                 "OUTPUT",
@@ -59,7 +66,7 @@ class SampleSizeAlgorithm(Algorithm):
                 "any",
                 by_default=True,
             ),
-            declare.report_output(),
+            *blocks.report_outputs(),
             declare.number_result("SAMPLE_SIZE", translate("Sample size")),
             declare.number_result("STYLE_SAMPLE_SIZE", translate("Sample size in the chosen style")),
         ]
@@ -68,6 +75,7 @@ class SampleSizeAlgorithm(Algorithm):
         from ..core.decisions.design.sample_size import field_size
         from .shared.reading.samples import read_samples
         from .shared.writing.features import write_table
+        from .shared.writing.reporting import wants_report, write_report
 
         names, style, sizes = job.fields("FIELDS"), read_style(job), []
         if not names:
@@ -78,7 +86,9 @@ class SampleSizeAlgorithm(Algorithm):
             layer = read_samples(job, field=name)
             if rows != layer.rows.tobytes():  # a field's missing values change who is whose neighbour
                 rows, neighbours = layer.rows.tobytes(), read_neighbours(job, layer, progress)
-            sizes.append(field_size(layer.samples, neighbours, job.switch("BOXCOX"), progress))
+            sizes.append(
+                field_size(layer.samples, neighbours, job.switch("BOXCOX"), progress, job.number("SHIFT") or 0.0)
+            )
         job.results.update(
             SAMPLE_SIZE=max(field.largest for field in sizes),
             STYLE_SAMPLE_SIZE=max(field.size(style) for field in sizes),
@@ -90,7 +100,7 @@ class SampleSizeAlgorithm(Algorithm):
         ]
         headers = ("field", "style", "n", "boxcox_lambda", "moran_i", "p_value", "sample_size")
         write_table(job, "OUTPUT", dict(zip(headers, zip(*records))))
-        if job.wants("OUTPUT_REPORT"):
+        if wants_report(job):
             from ..core.reports.sample_size import sample_size_report
 
-            job.write_text("OUTPUT_REPORT", lambda: sample_size_report(sizes, style, job.progress))
+            write_report(job, lambda: sample_size_report(sizes, style, job.progress))

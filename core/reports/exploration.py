@@ -11,16 +11,16 @@ from ..decisions.exploration import Exploration, advise
 from ..decisions.exploration.description import Relation
 from ..ground.arrays import Array, rows_by_value
 from ..ground.progress import Progress
-from ..ground.text import format_number, translate
+from ..ground.text import format_number, format_p_value, translate
 from .figures import BLUE, ORANGE, draw_normal_quantiles, draw_scatter, literal, new_figure, picture
-from .page import Block, Picture, Section, Table, render_page
+from .page import Block, Page, Picture, Section, Table
 from .sites import draw_sites
 
 MOST_CLASSES_SHOWN = 12
 MOST_OUTLIERS_LISTED = 10
 
 
-def exploration_report(found: Exploration, progress: Progress) -> str:
+def exploration_report(found: Exploration, progress: Progress) -> Page:
     relations, sections = [*found.coordinates, *found.covariates], []
     sections.append(Section(translate("Distribution"), _distribution_blocks(found)))
     blocks: list[Block] = [_map_picture(found)]
@@ -28,14 +28,26 @@ def exploration_report(found: Exploration, progress: Progress) -> str:
         progress.check()
         blocks.append(_covariates_picture(found, found.covariates[start : start + 6]))
     headers = [translate("Term"), translate("Rank correlation"), translate("Share explained"), translate("p-value")]
-    rows = [[relation.name, relation.correlation, relation.explained, relation.p_value] for relation in relations]
+    rows = [
+        [relation.name, relation.correlation, relation.explained, format_p_value(relation.p_value)]
+        for relation in relations
+    ]
     caption = translate(
         "Each term on its own, by ranks, so that outliers do not decide. The p-values take the samples as independent, "
         "and are too small where nearby samples are alike."
     )
     sections.append(Section(translate("What the values vary with"), [*blocks, Table(headers, rows, caption)]))
     title = translate("A first look at '{name}'", name=found.samples.name)
-    return render_page(title, advise(found), sections, progress.notes)
+    findings = advise(found)
+    if stand_ins := [note.message for note in progress.notes if note.topic == "intervals"]:
+        findings[:0] = [
+            *stand_ins,
+            translate(
+                "So the figures here partly describe the limits. Risk map, Kriging and Regression take such values as "
+                "intervals."
+            ),
+        ]
+    return Page(title, findings, sections, progress.notes)
 
 
 def _distribution_blocks(found: Exploration) -> list[Block]:
@@ -65,7 +77,7 @@ def _distribution_blocks(found: Exploration) -> list[Block]:
         picture(figure, translate("Histograms and Q-Q plots. Normal values would follow the line.")),
         Table(
             headers,
-            [[label, *shape] for label, _, shape in scales],
+            [[label, *shape[:3], format_p_value(shape.p_value)] for label, _, shape in scales],
             translate("A p-value below 0.05 speaks against a normal distribution. λ = 1 is no change, and 0 the log."),
         ),
     ]

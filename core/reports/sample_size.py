@@ -11,10 +11,10 @@ from ..engines.weights.styles import STYLES
 from ..ground.progress import Progress
 from ..ground.text import translate
 from .figures import GREY, SERIES, literal, new_figure, picture
-from .page import Picture, Section, Table, render_page
+from .page import Page, Picture, Section, Table
 
 
-def sample_size_report(fields: Sequence[FieldSize], style: str, progress: Progress) -> str:
+def sample_size_report(fields: Sequence[FieldSize], style: str, progress: Progress) -> Page:
     most = max(fields, key=lambda field: field.largest)
     if most.largest < most.count:
         verdict = translate(
@@ -35,13 +35,18 @@ def sample_size_report(fields: Sequence[FieldSize], style: str, progress: Progre
         "found. To size a survey by kriging error, give 'Sample design' a target standard deviation "
         "(TARGET_SD)."
     )
+    caption = translate(
+        "The last five columns are the size in each style. Moran's I is for style {style}.", style=style
+    )
+    if most.shift:
+        caption += " " + translate("Before the transform, {shift} was added to the values.", shift=float(most.shift))
     table = Table(
         [translate("Measured value"), translate("Locations"), translate("Box-Cox λ"), translate("Moran's I"), *STYLES],
         [
             [field.name, field.count, round(field.power, 3), field.tests[style].statistic, *map(field.size, STYLES)]
             for field in fields
         ],
-        translate("The last five columns are the size in each style. Moran's I is for style {style}.", style=style),
+        caption,
         list(fields).index(most),
     )
     method = translate(
@@ -53,7 +58,7 @@ def sample_size_report(fields: Sequence[FieldSize], style: str, progress: Progre
         Section(translate("Sample sizes"), [table, _curve(fields, most, style)]),
         Section(translate("What the size assumes"), [method]),
     ]
-    return render_page(translate("Sample size for the mean"), [verdict, meaning], sections, progress.notes)
+    return Page(translate("Sample size for the mean"), [verdict, meaning], sections, progress.notes)
 
 
 def _curve(fields: Sequence[FieldSize], most: FieldSize, style: str) -> Picture:

@@ -21,7 +21,8 @@ def test_three_odd_samples_in_one_place_are_still_described():
     outcome = run("explore", INPUT=layer, FIELD="<b>$z", COVARIATES=["k", "c"], OUTPUT_REPORT=TEMPORARY)
     assert outcome["BOXCOX_LAMBDA"] is None
     assert all(words in outcome.log for words in ("1 values are negative", "one place", "half the limit"))
-    assert "<b>" not in outcome.text("OUTPUT_REPORT")
+    assert "partly describe the limits" in outcome.text("OUTPUT_REPORT")
+    assert "<b>$z" not in outcome.text("OUTPUT_REPORT")
 
 
 def test_a_constant_field_is_refused():

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingException
 
+from sillmap.core.data.samples.sites import Samples
+from sillmap.core.models.regression import Regression
 from sillmap.tests.support.data import MEUSE, MEUSE_AREA, reference
 from sillmap.tests.support.layers import TEMPORARY, Log, point_layer, raster_file, run, vector_layer
 
@@ -131,3 +133,35 @@ def test_cancelling_a_fit_writes_nothing(tmp_path):
     with pytest.raises(QgsProcessingException, match="Cancelled"):
         run("regression", feedback, INPUT=MEUSE, FIELD="zinc", SMOOTH_COORDINATES=2, OUTPUT=tmp_path / "map.tif")
     assert not list(tmp_path.iterdir())
+
+
+def test_non_detects_are_intervals_unless_halved():
+    table = reference("censored_regression")
+    case = table["cases"]["gamma"]
+    cells = [f"<{high}" if low is None else str(low or 1) for low, high in zip(case["lower"], case["upper"])]
+    limits = np.array([float(cell.lstrip("<")) for cell in cells])
+    hidden = np.array([cell.startswith("<") for cell in cells])
+
+    def fit(values, **more):
+        outputs = {"OUTPUT_PARAMETERS": TEMPORARY, "OUTPUT_RESIDUALS": TEMPORARY}
+        return run("regression", INPUT=layer(table["samples"], z=values), FIELD="z", FAMILY=1, **outputs, **more)
+
+    kept, halved = fit(cells, OUTPUT_REPORT=TEMPORARY), fit(cells, NONDETECTS=1)
+    assert kept.log.count("taken as intervals") == 1
+    assert kept.table("OUTPUT_RESIDUALS")["residual"].isna().tolist() == hidden.tolist()
+    assert halved["AIC"] == pytest.approx(fit(np.where(hidden, limits / 2, limits))["AIC"])
+    bounds = np.column_stack([np.where(hidden, -np.inf, limits), limits])
+    samples = Samples(np.column_stack([table["samples"]["x"], table["samples"]["y"]]), limits, bounds=bounds)
+    assert kept["AIC"] == pytest.approx(Regression(family="gamma").fit(samples).aic)
+
+
+def test_the_soil_studys_five_models_are_compared_by_aic(tmp_path):
+    gamma, grouped, smooth = {"FAMILY": 1}, {"GROUP_FIELD": "ffreq"}, {"SMOOTH_COORDINATES": 1}
+    settings = [{}, gamma, gamma | grouped, gamma | smooth, gamma | grouped | smooth]
+    paths = [str(tmp_path / f"{index}.json") for index in range(5)]
+    aics = [
+        run("regression", INPUT=MEUSE, FIELD="zinc", FOLDS=0, OUTPUT_MODEL=path, **own)["AIC"]
+        for path, own in zip(paths, settings)
+    ]
+    table = run("comparemodels", MODEL_FILES=paths, FOLDS=2, OUTPUT=TEMPORARY).table("OUTPUT")
+    np.testing.assert_allclose(table.sort_values("model")["aic"], aics)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from sillmap.core.decisions.design.sample_size import effective_size
+from sillmap.core.data.samples.sites import Samples
+from sillmap.core.decisions.design.sample_size import effective_size, field_size
 from sillmap.core.engines.weights.neighbours import Neighbourhood
+from sillmap.core.ground.progress import Progress
 
 
 def test_the_six_published_sizes():
@@ -21,3 +23,12 @@ def test_the_formula_is_near_the_exact_size_of_an_autoregressive_field(rho):
     spread = np.linalg.inv(np.eye(300) - rho * weights)
     covariance = spread @ spread.T
     assert effective_size(300, rho) == pytest.approx(300 * np.trace(covariance) / covariance.sum(), rel=0.15)
+
+
+def test_a_power_on_its_bound_is_reported():
+    generator = np.random.default_rng(0)
+    points, skewed = generator.random((80, 2)), generator.lognormal(size=80)
+    for shift in (0, 1000):
+        progress = Progress()
+        found = field_size(Samples(points, skewed), Neighbourhood().build(points), True, progress, shift)
+        assert progress.has_noted("bound") == (found.power < -4.99) == bool(shift)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import boxcox
 
+from ...data.samples.cleaning import note_intervals
 from ...data.samples.sites import Samples
 from ...data.transforms.power import boxcox_power
 from ...engines.weights.analysis import place_values
@@ -17,6 +18,8 @@ from ...engines.weights.styles import STYLES
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
+
+POWER_LIMIT = 5.0
 
 
 def effective_size(count: int, rho: float) -> int:
@@ -34,6 +37,7 @@ class FieldSize:
     count: int
     power: float
     tests: dict[str, MoranTest]  # by style
+    shift: float = 0.0
 
     def size(self, style: str) -> int:
         return effective_size(self.count, self.tests[style].statistic)
@@ -44,14 +48,32 @@ class FieldSize:
 
 
 def field_size(
-    samples: Samples, neighbours: Neighbours, transform: bool = True, progress: Progress | None = None
+    samples: Samples,
+    neighbours: Neighbours,
+    transform: bool = True,
+    progress: Progress | None = None,
+    shift: float = 0.0,
 ) -> FieldSize:
-    """The size in every style, with Moran's I as ρ, after a Box-Cox transform if `transform`."""
+    """The size in every style, with Moran's I as ρ, after a Box-Cox transform if `transform`.
+
+    `shift` is added to the values before that.
+    """
     progress, power = progress or Progress(), math.nan
     samples.require(LEAST_PLACES)
+    note_intervals(samples.name, samples.bounds, progress, kept=False, able=False)
     if transform:
-        _require_positive(samples)
-        power = boxcox_power(np.sort(samples.values))
+        _require_positive(samples, shift)
+        samples = replace(samples.as_exact(), values=samples.values + shift)
+        power = boxcox_power(np.sort(samples.values), limits=(-POWER_LIMIT, POWER_LIMIT))
+        if abs(power) > POWER_LIMIT - 1e-3:
+            progress.warn(
+                translate(
+                    "The Box-Cox λ of '{name}' ended on its bound of {power}: no usual power makes the values normal.",
+                    name=samples.name,
+                    power=round(power),
+                ),
+                "bound",
+            )
         samples = replace(samples, values=boxcox(samples.values / np.exp(np.log(samples.values).mean()), power))
     values, tests = place_values(samples, neighbours), {}
     for style in STYLES:
@@ -65,17 +87,18 @@ def field_size(
                 name=samples.name,
             )
         )
-    return FieldSize(samples.name, len(neighbours), power, tests)
+    return FieldSize(samples.name, len(neighbours), power, tests, shift * transform)
 
 
-def _require_positive(samples: Samples) -> None:
-    count = int((samples.values <= 0).sum())
+def _require_positive(samples: Samples, shift: float) -> None:
+    count = int((samples.values + shift <= 0).sum())
     if count:
         raise InputError(
             translate(
-                "The Box-Cox transform needs positive values, but {count} of '{name}' are zero or negative. Switch "
-                "it off (BOXCOX), or add a constant to the field.",
+                "The Box-Cox transform needs positive values, but {count} of '{name}' are zero or negative. Give "
+                "a shift (SHIFT) greater than {least}, or switch the transform off (BOXCOX).",
                 count=count,
+                least=-float(samples.values.min()),
                 name=samples.name,
             )
         )

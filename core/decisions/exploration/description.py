@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
+from ...data.samples.cleaning import note_intervals
 from ...data.samples.locations import find_locations
 from ...data.samples.sites import Samples, is_text
 from ...data.transforms.power import boxcox_power
@@ -60,6 +61,7 @@ class Exploration:
 def explore(samples: Samples, covariates: Sequence[str] = (), progress: Progress | None = None) -> Exploration:
     progress = progress or Progress()
     samples.require(3)
+    note_intervals(samples.name, samples.bounds, progress, kept=False, able=False)
     samples = samples.take(samples.canonical_order())
     places, values = find_locations(samples.coordinates), samples.values
     if len(places) > 1:

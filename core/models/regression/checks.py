@@ -100,18 +100,6 @@ def _require_detected(name: str, values: Array) -> None:
         )
 
 
-def remark_on_intervals(samples: Samples, progress: Progress) -> None:
-    if samples.bounds is not None:
-        progress.inform(
-            translate(
-                "Values of '{name}' known only by a limit, and fitted as intervals: {count} of {total}.",
-                name=samples.name,
-                count=int(samples.censored.sum()),
-                total=len(samples),
-            )
-        )
-
-
 def unconverged_message() -> str:
     return translate(
         "The fit did not converge, so do not rely on it. Use the family's usual link, or fewer terms and smooths."

@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...data.distributions.base import Distribution
+from ...data.samples.cleaning import note_intervals
 from ...data.samples.locations import find_locations
 from ...data.samples.predictors import Predictors
 from ...data.samples.sites import Samples, Targets
@@ -21,7 +22,7 @@ from ...ground.files import State
 from ...ground.progress import Progress
 from ...ground.text import translate
 from ..base import Criterion, FittedModel, Model
-from .checks import remark_on, remark_on_intervals, remark_on_reach, require_suitable
+from .checks import remark_on, remark_on_reach, require_suitable
 from .families import USUAL_LINKS, Family, family_labels, link_labels
 from .field import FieldPart
 from .fitting import WEAK_RIDGE, fit_part, part_from_state, refit_part
@@ -67,7 +68,7 @@ class Regression(Model):
         find_locations(samples.coordinates).require(3, progress)
         require_suitable(samples, family, self.shift)
         amounts, presences = split(samples, family, self.shift)
-        remark_on_intervals(samples, progress)
+        note_intervals(samples.name, samples.bounds, progress, kept=True)
         fit_amounts = partial(fit_part, family, structure, 0.0)
         if presences is None:
             main, presence = fit_amounts(amounts, None, progress), None
