@@ -32,6 +32,7 @@ def new_figure(columns: int = 1, rows: int = 1, height: float = 3.3) -> tuple[Fi
         for side in ("top", "right"):
             panel.spines[side].set_visible(False)
         panel.tick_params(labelsize=8.5)
+        panel.ticklabel_format(useOffset=False, scilimits=(-4, 7))
         panel.locator_params(nbins=6)
     return figure, panels
 

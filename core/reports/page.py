@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from html import escape
@@ -169,7 +170,7 @@ def _render(block: Block) -> str:
 
 
 def _render_table(table: Table) -> str:
-    numeric = [any(isinstance(cell, Real) for cell in column) for column in zip(table.headers, *table.rows)]
+    numeric = [_is_numeric(column[1:], index) for index, column in enumerate(zip(table.headers, *table.rows))]
 
     def line(tag: str, cells: Sequence[object], chosen: bool = False) -> str:
         openings = [f'<{tag} class="number">' if is_number else f"<{tag}>" for is_number in numeric]
@@ -181,6 +182,12 @@ def _render_table(table: Table) -> str:
     body = "".join(line("td", row, index == table.chosen) for index, row in enumerate(table.rows))
     caption = f'<p class="caption">{escape(table.caption)}</p>' if table.caption else ""
     return f'<div class="scroll"><table>{head}{body}</table></div>{caption}'
+
+
+def _is_numeric(cells: Sequence[object], index: int) -> bool:
+    """Amounts with a unit count too, but for those that head their rows."""
+    amounts = index > 0 and all(re.fullmatch(r"[<>]?-?\d.{0,20}", str(cell)) for cell in cells)
+    return amounts or any(isinstance(cell, Real) for cell in cells)
 
 
 def _spell(cell: object) -> str:

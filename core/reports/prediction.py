@@ -44,8 +44,7 @@ def prediction_report(
     """`findings` and `sections` are an algorithm's own additions."""
     quantities, summary, validation = outcome.quantities, outcome.summary, outcome.validation
     model, level = quantities.model, quantities.level
-    method = [translate("Method: {title}, from {count} samples.", title=model.title(), count=len(model.samples))]
-    method += findings
+    method = [*findings, translate("{title}, from {count} samples.", title=model.title(), count=len(model.samples))]
     checks = []
     if validation is not None:
         method.append(" ".join([*validation_findings(validation), *outcome.verdict.evidence]))

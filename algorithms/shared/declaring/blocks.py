@@ -241,7 +241,7 @@ def prediction_block(
             "OUTPUT_CONTOURS",
             translate("Contours"),
             translate("Lines of the prediction, the one at the threshold among them."),
-            "geometry",
+            "line",
             by_default=True,
         ),
         declare.layer_output(

@@ -152,7 +152,7 @@ class Prediction:
         findings_of_map = map_findings(quantities, summary, marked, self.area.situation) if summary else []
         job.record.update(verdict=asdict(verdict), findings=findings_of_map[:2], warning=marked.warning())
         job.record.update(field=model.samples.name, unit=unit, time=model.map_label())
-        job.record.update(limit=self.limit and asdict(self.limit))
+        job.record.update(count=len(model.samples), limit=self.limit and asdict(self.limit))
         if job.wants("OUTPUT_PARAMETERS"):
             write_parameters(job, model.parameters(self.level))
         job.write_text("OUTPUT_MODEL", lambda: model_text(model))

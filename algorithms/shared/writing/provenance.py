@@ -45,15 +45,21 @@ def run_record(job: Job) -> dict[str, Any]:
         "date": date.today().isoformat(),
         "parameters": {definition.name(): _value(job, definition) for definition in inputs},
         "selected_only": [item.name() for item in inputs if _is_selection(job, item.name())],
+        "summary": _parameter_rows(job),
     }
 
 
 def provenance_rows(job: Job, crs: Any = None) -> list[tuple[str, str]]:
-    """Advanced parameters left at their defaults are not listed, but for the seed. Files go by name, with no folder."""
-    rows = [(translate("Tool"), job.algorithm.displayName()), (translate("Date and versions"), byline())]
+    rows = [(translate("Date and versions"), byline())]
     if crs is not None:
         named = " ".join(filter(None, [crs.authid(), crs.description()])) or crs.toProj()
         rows.append((translate("Coordinate system"), named if crs.isValid() else translate("None")))
+    return rows + _parameter_rows(job)
+
+
+def _parameter_rows(job: Job) -> list[tuple[str, str]]:
+    """Advanced parameters left at their defaults are not listed, but for the seed. Files go by name, with no folder."""
+    rows = [(translate("Tool"), job.algorithm.displayName())]
     for definition in _inputs(job):
         value = _value(job, definition)
         if value == []:

@@ -37,7 +37,11 @@ def write_series(job: Job, legend: Legend, moments: Sequence[Moment], load: bool
 
     def finish() -> None:
         for moment, style in zip(moments, styles):
-            keep_with_file(moment.staged, style, job.record | {"output": SERIES, "findings": []})
+            keep_with_file(
+                moment.staged,
+                style,
+                job.record | {"output": SERIES, "findings": [], "warning": "", "time": moment.label},
+            )
             if project is not None:
                 details = QgsProcessingContext.LayerDetails(style.title, project, SERIES)
                 job.context.addLayerToLoadOnCompletion(moment.destination, details)

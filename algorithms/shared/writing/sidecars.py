@@ -38,7 +38,8 @@ def keep_with_file(
     if ending in (".tif", ".tiff"):
         with checked_gdal():
             dataset = gdal.Open(path, gdal.GA_Update)
-            dataset.SetMetadataItem(RECORD_KEY, text)
+            size = [dataset.RasterXSize, dataset.RasterYSize]
+            dataset.SetMetadataItem(RECORD_KEY, json.dumps({**record, "size": size}, ensure_ascii=False))
             del dataset
         kind = "raster"
     elif ending == ".gpkg" and _keep_in_geopackage(path, layer_name, style, text):

@@ -24,6 +24,8 @@ class Situation(NamedTuple):
 def format_area(area: float, scale: MapScale) -> str:
     """From square metres to hectares, with three significant digits and spaces between thousands."""
     size = float(f"{area / 1e4 if scale.unit else area:.3g}")
+    if scale.unit and size >= 1e6:
+        return translate("{area} million ha", area=size / 1e6)
     number = f"{size:,.0f}".replace(",", "\N{NO-BREAK SPACE}") if size >= 1e4 else format_number(size)
     return f"{number}\N{NO-BREAK SPACE}ha" if scale.unit else translate("{area} square map units", area=number)
 

@@ -83,7 +83,7 @@ def risky_status(limit: Limit) -> str:
 
 
 def sample_categories(marks: Array, limit: Limit | None, unit: str = "") -> list[Category]:
-    """The kinds among `marks`, those that matter most last, as they are drawn. Many samples get smaller marks."""
+    """The kinds among `marks`, those that matter most last, as they are drawn."""
     kinds = [
         Category("measured", translate("Sample"), "#ffffff", size=1.7),
         Category("not_detected", translate("Not detected"), "#b9c2c8", "square", 1.5),
@@ -104,10 +104,14 @@ def sample_categories(marks: Array, limit: Limit | None, unit: str = "") -> list
             Category(risky_status(limit), beyond, "#111111", "triangle", 2.7, "#ffffff"),
             Category(MISSED, missed, "#ff3ec8", "star", 4.0),
         ]
-    present = []
-    for kind in kinds:
-        count = int(np.sum(marks == kind.value))
-        if count:
-            crowd = len(marks) if kind.shape in ("circle", "square") else count
-            present.append(kind._replace(size=round(kind.size * float(np.clip((300 / crowd) ** 0.3, 0.3, 1)), 2)))
-    return present
+    counts = [int(np.sum(marks == kind.value)) for kind in kinds]
+    return [_for_crowd(kind, count) for kind, count in zip(kinds, counts) if count]
+
+
+def _for_crowd(kind: Category, count: int) -> Category:
+    """Marks shrink so that together they cover little of the map. The smallest would be all outline, so have none."""
+    size = max(kind.size * min((200 / count) ** 0.5, 1), 0.15)
+    if size >= 0.9:
+        return kind._replace(size=round(size, 2))
+    colour = {"circle": "#6b7880", "square": "#2f7fb8"}.get(kind.shape, kind.colour)
+    return kind._replace(size=round(size, 2), colour=colour, outline=colour)
