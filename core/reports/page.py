@@ -56,7 +56,8 @@ class Section:
 class Page:
     """A report, in reading order: verdict, findings, warnings, sections, other notes and how it was made.
 
-    A doubt among the notes turns the verdict into a caution, or gives the page one.
+    A doubt among the notes turns the verdict into a caution, or gives the page one. A note on the topic
+    "headline" joins the findings.
     """
 
     title: str
@@ -85,12 +86,13 @@ class Page:
         if verdict is not None:
             content = f'<p class="headline">{escape(headline(verdict))}</p>' + "".join(map(_render, verdict.reasons))
             parts.append(Part(_box("verdict trusted" if verdict.trusted else "verdict doubted", content), ""))
-        if self.findings:
-            parts.append(Part(_box("finding", "".join(map(_render, self.findings))), ""))
+        findings = [*self.findings, *(note.message for note in self.notes if note.topic == "headline")]
+        if findings:
+            parts.append(Part(_box("finding", "".join(map(_render, findings))), ""))
         notes = [
             note
             for note in self.notes
-            if note.kind is not Kind.DOUBT and note.topic not in SAID_ELSEWHERE and note.message not in self.findings
+            if note.kind is not Kind.DOUBT and note.topic not in SAID_ELSEWHERE and note.message not in findings
         ]
         parts += [part_of(Caution(note.message)) for note in notes if note.warning]
         made = [Table([], self.provenance)] if self.provenance else []
