@@ -65,6 +65,8 @@ def _words() -> dict[str, str]:
         "level_variance": translate("Common level"),
         "rho_level": translate("Correlation of the common level"),
         "boxcox_lambda": translate("Box-Cox power"),
+        "smoothness": translate("Smoothness"),
+        "odds_ratio": translate("Odds ratio"),
         "mu": "μ",
         "alpha": "α",
         "gamma": "γ",
