@@ -1,4 +1,7 @@
+from dataclasses import astuple
+
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize_scalar
@@ -8,6 +11,7 @@ from sillmap.core.engines.weights import autoregressive
 from sillmap.core.engines.weights.analysis import measure_autocorrelation
 from sillmap.core.engines.weights.autoregressive import KINDS, fit_autoregression
 from sillmap.core.engines.weights.likelihood import Profile
+from sillmap.core.engines.weights.moran import moran_at
 from sillmap.core.engines.weights.neighbours import Neighbourhood
 from sillmap.core.engines.weights.styles import spectral_radius
 from sillmap.core.ground.errors import InputError
@@ -127,3 +131,11 @@ def test_neighbours_of_other_samples_are_refused():
     points = np.random.default_rng(7).random((30, 2))
     with pytest.raises(InputError, match="other samples"):
         fit_autoregression(Samples(points[::-1], points[:, 0]), Neighbourhood().build(points))
+
+
+def test_moran_with_a_design_is_spdeps_test_of_residuals():
+    fit = fit_meuse(Neighbourhood(), "lag")
+    design = np.column_stack([np.ones(155), *map(fit.samples.column, ["dist", "elev"]), pd.get_dummies(meuse().ffreq)])
+    residuals = fit.samples.values - design @ np.linalg.lstsq(design, fit.samples.values, rcond=None)[0]
+    found = moran_at(residuals, fit.samples.coordinates, design=design)
+    assert_allclose(astuple(found), astuple(fit.plain_moran), rtol=1e-8)

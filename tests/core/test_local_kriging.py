@@ -91,3 +91,13 @@ def test_among_dense_samples_patches_lose_next_to_nothing(variogram):
     patched, exact = patched.predict(targets), exact.predict(targets)
     assert np.mean((patched.mean() - exact.mean()) ** 2) < 5e-4 * np.mean(exact.sd() ** 2)
     assert_allclose(patched.sd(), exact.sd(), rtol=0.01)
+
+
+def test_leaving_one_out_is_kriging_without_that_sample():
+    samples = scattered()
+    model = Kriging(PLAIN, neighbours=40).fit(samples)
+    errors, variances = (part[model.data.locations.index] for part in model.solver.leave_out(np.arange(len(samples))))
+    for row in range(0, len(samples), 50):
+        others = Kriging(PLAIN, neighbours=40).fit(samples.take(np.arange(len(samples)) != row))
+        expected = others.predict(Targets(samples.coordinates[[row]]))
+        assert_allclose([samples.values[row] - errors[row], variances[row]], [*expected.mean(), *expected.sd() ** 2])
