@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import integrate, stats
+from scipy.spatial.distance import cdist
+from scipy.special import ndtr, ndtri
 
 from sillmap.core.data.samples.predictors import Predictors
 from sillmap.core.data.samples.sites import Samples, Targets
@@ -15,7 +17,7 @@ from sillmap.core.models.regression.families import Family
 from sillmap.core.models.regression.intervals import log_chance
 from sillmap.core.models.storage import load_model, save_model
 from sillmap.core.validation.scores import cross_validate
-from sillmap.tests.support.data import reference
+from sillmap.tests.support.data import gaussian_field, reference
 from sillmap.tests.support.regressions import censor, simulate, summaries
 
 R = reference("censored_regression")
@@ -168,3 +170,47 @@ def test_chances_hold_their_digits_far_into_the_tails(name, lower, upper):
     area = integrate.quad(lambda y: np.exp(log_density(y) - log_density(peak)), start, end, points=near)[0]
     found = log_chance(Family(name, "log"), np.array([lower]), np.array([upper]), np.array([10.0]), dispersion)
     assert found[0] == pytest.approx(log_density(peak) + np.log(area), abs=1e-4)
+
+
+def gibbs(samples, targets, prior_variance, sweeps=3000):
+    """Draws of new values under a dense field, by data augmentation, with Metropolis steps in the hyperparameters."""
+    generator, count, hidden = np.random.default_rng(0), len(samples), samples.censored
+    distances = cdist(*[np.vstack([samples.coordinates, targets])] * 2)
+    middle = np.log([0.1 * np.hypot(*np.ptp(samples.coordinates, axis=0)), prior_variance / 5])
+
+    def posterior(logs, values):
+        sill, reach, noise = np.exp(logs)
+        joint = 1e4 + sill * np.exp(-distances / reach) + noise * np.eye(len(distances))
+        inverse, deviation = np.linalg.inv(joint[:count, :count]), np.sqrt(sill / prior_variance)
+        prior = np.log(deviation) - deviation - np.sum(((logs[1:] - middle) / [1.2, 1.5]) ** 2) / 2
+        return prior + (np.linalg.slogdet(inverse)[1] - values @ inverse @ values) / 2, joint, inverse
+
+    logs, values, draws = np.log([1, 0.2, 0.1]), samples.values.copy(), []
+    for _ in range(sweeps):
+        trial = logs + generator.normal(0, 0.5, 3)
+        here, there = posterior(logs, values), posterior(trial, values)
+        if np.log(generator.random()) < there[0] - here[0]:
+            logs, here = trial, there
+        _, joint, inverse = here
+        for row in np.flatnonzero(hidden):
+            spread = inverse[row, row] ** -0.5
+            mean = values[row] - inverse[row] @ values * spread**2
+            values[row] = mean + spread * ndtri(generator.random() * ndtr((samples.upper[row] - mean) / spread))
+        weights = joint[count:, :count] @ inverse
+        draws.append([weights @ values, np.diag(joint[count:, count:] - weights @ joint[:count, count:])])
+    means, variances = np.moveaxis(draws[sweeps // 10 :], 1, 0)
+    return means, np.sqrt(variances)
+
+
+def test_with_a_field_the_fit_agrees_with_a_gibbs_run():
+    generator = np.random.default_rng(3)
+    points, targets = generator.random((45, 2)), generator.random((25, 2))
+    values = 5 + gaussian_field(generator, points, 0.3, nugget=0.1)
+    samples = censor(Samples(points, values), np.quantile(values, [0.35, 0.65]))
+    means, deviations = gibbs(samples, targets, rows(Regression().fit(samples))["dispersion"].estimate)
+    found = Regression(spatial_field=True).fit(samples).predict(Targets(targets))
+    deviation = np.sqrt(means.var(axis=0) + np.mean(deviations**2, axis=0))
+    np.testing.assert_allclose((found.mean() - means.mean(axis=0)) / deviation, 0, atol=0.15)
+    np.testing.assert_allclose(found.sd(), deviation, rtol=0.15)
+    limit = np.median(values)
+    np.testing.assert_allclose(found.exceedance(limit), ndtr((means - limit) / deviations).mean(axis=0), atol=0.04)
