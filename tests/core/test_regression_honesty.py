@@ -82,6 +82,14 @@ def test_an_inverse_gaussian_gam_does_not_run_away(limits, tmp_path):
         assert fit.main.estimates.dispersion == pytest.approx(deviance / fit.main.estimates.residual_freedom)
 
 
+def test_an_inverse_gaussian_field_that_runs_away_gives_way_to_the_gamma():
+    samples, progress = simulate(1, 80, groups=0, wave=0, field=2.5), Progress()
+    fit = Regression(family="inverse_gaussian", spatial_field=True).fit(samples, progress)
+    assert "Gamma family" in fit.title()
+    assert any("used instead" in note.message for note in progress.notes)
+    assert fit.residuals.fitted.mean() == pytest.approx(samples.values.mean(), rel=0.25)
+
+
 def test_a_variance_that_ends_on_its_bound_is_reported():
     def said(model, samples):
         progress = Progress()

@@ -122,9 +122,9 @@ def remark_on(part: Part, progress: Progress) -> None:
     if estimates.is_steadied:
         progress.warn(
             translate(
-                "The inverse Gaussian likelihood let the fitted means run far above the values, so the mean was fitted "
-                "with the Gamma family's equations; the scatter about it is still inverse Gaussian. The Gamma family "
-                "may suit these data better."
+                "The inverse Gaussian likelihood let the fitted means run far above the values or did not converge, so "
+                "the mean was fitted with the Gamma family's equations; the scatter about it is still inverse "
+                "Gaussian. The Gamma family may suit these data better."
             )
         )
     _remark_on_bounds(part, progress)

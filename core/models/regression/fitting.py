@@ -96,12 +96,26 @@ def _pose(
 
 def _tune(samples: Samples, design: Design, problem: Problem, has_field: bool, progress: Progress) -> Part:
     if has_field:
-        return fit_field_part(samples, design, problem, progress)
+        return _with_field(samples, design, problem, progress)
     part = plain_part(samples, design, problem, *choose_penalties(problem, progress))
-    if not runs_away(part):
+    if not (problem.blocks and runs_away(part)):
         return part
     gamma = as_gamma(problem)
     return steadied(plain_part(samples, design, gamma, *choose_penalties(gamma, progress.quiet())), problem)
+
+
+def _with_field(samples: Samples, design: Design, problem: Problem, progress: Progress) -> Part:
+    """A field and the noise share the scatter, so the mean of one family cannot be lent to another."""
+    part = fit_field_part(samples, design, problem, progress)
+    if not runs_away(part):
+        return part
+    progress.warn(
+        translate(
+            "With a spatial field, the inverse Gaussian likelihood let the fitted means run far above the values or "
+            "did not converge, so the Gamma family was used instead."
+        )
+    )
+    return fit_field_part(samples, design, as_gamma(problem), progress.quiet())
 
 
 def _at_penalties(

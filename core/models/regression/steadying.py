@@ -19,8 +19,10 @@ MOST_EXCESS = 1.15  # of the fitted means' total over the values'
 
 
 def runs_away(part: Part) -> bool:
-    if part.family.name != "inverse_gaussian" or not len(part.penalties):
+    if part.family.name != "inverse_gaussian":
         return False
+    if not part.estimates.converged:
+        return True
     samples, means = part.samples, part.means(part.samples)
     values = np.clip(means, samples.lower, samples.upper)
     return bool(means.sum() > MOST_EXCESS * values.sum() or means.max() > 2 * values.max())
