@@ -1,0 +1,1 @@
+"""Drawing Gaussian fields at any points, and conditioning them on samples."""

@@ -1,0 +1,81 @@
+"""What a model must supply to be drawn from.
+
+A draw has two layers. The *surface* is what is continuous in space: trend and fields. Around it, single measurements
+scatter independently (the nugget, or a family's own noise). Over any area that scatter averages out, so an area's mean
+and the share of it beyond a limit are read from the scatter's distribution, and do not depend on a cell size.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.samples.sites import Samples
+from ...engines.covariance.variogram import Variogram
+from ...engines.simulation.layout import Layout
+from ...ground.arrays import Array
+
+_KNOTS = 1024
+
+
+class Scatter(ABC):
+    """The distribution of a measurement about drawn surfaces. Arrays have a row a target and a column a draw."""
+
+    @abstractmethod
+    def mean(self) -> Array:
+        """The local average, on the data's scale."""
+
+    @abstractmethod
+    def share(self, threshold: float, below: bool) -> Array:
+        """The local share of the ground that lies above the threshold, or `below` it."""
+
+    @abstractmethod
+    def values(self, scores: Array) -> Array:
+        """The measurements that have these normal scores."""
+
+
+Surfaces = Callable[[slice], Scatter]  # a batch of draws, read at a run of targets
+
+
+class Chance(NamedTuple):
+    """A model's random numbers for one batch. Those in arrays may be correlated with another model's."""
+
+    white: Array  # a row a point of the layout; the sampler may overwrite it
+    errors: Array  # a row a site
+    rank: float  # from 0 to 1, evenly spread over the batches: it picks the parameters
+    generator: np.random.Generator
+
+    @property
+    def count(self) -> int:
+        return int(self.white.shape[1])
+
+    def another(self) -> Chance:
+        """For a further field, independent of all others."""
+        return self._replace(white=self.generator.standard_normal(self.white.shape, np.float32))
+
+
+class Sampler(ABC):
+    """A model made ready to draw at given targets. `draw` may run in several threads at once."""
+
+    sites: Array  # where its fields are conditioned
+    typical: Variogram | None = None  # lends its anisotropy to the layout
+    honoured: Samples | None = None  # what a draw must give back at a sampled place
+    fields: int = 1  # how many it holds in memory
+    varies: bool = False  # whether `Chance.rank` matters
+
+    @abstractmethod
+    def draw(self, layout: Layout, chance: Chance) -> Surfaces: ...
+
+
+def tabulated(function: Callable[[Array], Array], inputs: Array) -> Array:
+    """A costly continuous function of many inputs, by interpolation."""
+    low, high = float(inputs.min()), float(inputs.max())
+    if inputs.size <= _KNOTS or low == high:
+        return function(inputs.ravel().astype(float)).reshape(inputs.shape)
+    table = function(np.linspace(low, high, _KNOTS))
+    place = (inputs - low) * ((_KNOTS - 1) / (high - low))
+    knot = np.minimum(place.astype(np.intp), _KNOTS - 2)
+    return table.take(knot) + (place - knot) * np.diff(table).take(knot)

@@ -1,0 +1,125 @@
+"""Draws from the models that are Gaussian on some scale: kriging, and a network at one time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...data.distributions.gaussian import Gaussian
+from ...data.samples.sites import Targets
+from ...data.transforms.base import Transform, Warp
+from ...engines.simulation.fields import Evidence, Field
+from ...engines.simulation.layout import Layout
+from ...ground.arrays import Array, slices
+from ...ground.lapack import product
+from ...ground.parallel import map_tasks
+from ...ground.progress import Progress
+from ..kriging import FittedKriging
+from ..spatiolongitudinal import FittedPanel
+from ..spatiolongitudinal.periods import Snapshot
+from .base import Chance, Sampler, Scatter, Surfaces, tabulated
+
+_VARIANTS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class NormalScatter(Scatter):
+    """The nugget is normal on the transformed scale."""
+
+    scores: Array
+    deviation: float
+    transform: Transform
+
+    def mean(self) -> Array:
+        if not isinstance(self.transform, Warp):
+            return self.scores
+        if not self.deviation:
+            return self._restored(self.scores)
+        return tabulated(
+            lambda scores: self.transform.restore(Gaussian(scores, np.full(len(scores), self.deviation))).mean(),
+            self.scores,
+        )
+
+    def share(self, threshold: float, below: bool) -> Array:
+        if isinstance(self.transform, Warp):
+            threshold = float(self.transform.score_range(np.array([threshold], float))[0 if below else 1][0])
+        margin = threshold - self.scores if below else self.scores - threshold
+        return ndtr(margin / self.deviation) if self.deviation else (margin > 0).astype(float)
+
+    def values(self, scores: Array) -> Array:
+        return self._restored(self.scores + self.deviation * scores)
+
+    def _restored(self, scores: Array) -> Array:
+        return self.transform.inverse(scores) if isinstance(self.transform, Warp) else scores
+
+
+def predicted_scores(model: FittedKriging, targets: Targets, progress: Progress) -> tuple[Array, Array]:
+    """The means and deviations on the transformed scale, as columns."""
+    tiles = [targets.take(rows) for rows in slices(len(targets), model.tile_side**2)]
+    parts = list(map_tasks(FittedKriging.predict_scores, model, tiles, progress))
+    return np.hstack([part.centre for part in parts])[:, None], np.hstack([part.deviation for part in parts])[:, None]
+
+
+class KrigingSampler(Sampler):
+    def __init__(self, model: FittedKriging, targets: Targets, seed: int, progress: Progress) -> None:
+        self.targets, self.variants = targets, model.plausible(_VARIANTS, np.random.default_rng(seed))
+        self.widening = model.widening if len(self.variants) == 1 else 1.0
+        self.sites, self.typical, self.honoured = model.data.coordinates, model.variogram, model.samples
+        self.varies, self.shift = len(self.variants) > 1, None
+        if model.anchored or 0 < (model.neighbours or 0) < len(model.data):
+            # Its map is not the best predictor's. Draws centre on it, and the gap between the two widens them.
+            best = replace(model, anchored=False, neighbours=None)
+            own, other = (predicted_scores(item, targets, progress.quiet())[0] for item in (model, best))
+            self.shift = own - other
+
+    def draw(self, layout: Layout, chance: Chance) -> Surfaces:
+        model = self.variants[int(chance.rank * len(self.variants))]
+        data, variogram = model.data, model.variogram.scaled(self.widening)
+        scores = model.score_draws(chance.count, chance.generator)
+        residuals = data.locations.average(scores - data.baseline(data.sample_design)[:, None])
+        evidence = Evidence(data.coordinates, residuals, variogram.nugget * data.noise, data.table[:, :-1])
+        corrections = Field(layout, variogram).draw_given(evidence, chance.white, chance.errors)
+        field, (unseen, gaps) = chance.white[layout.site_count :], chance.generator.standard_normal((2, chance.count))
+
+        def at(rows: slice) -> NormalScatter:
+            targets = self.targets.take(rows)
+            design = data.design(targets)
+            scores = product(design, corrections)
+            scores += data.baseline(design)[:, None]
+            scores += field[rows]
+            if self.shift is not None:
+                scores += self.shift[rows] * (1 + gaps)
+            if data.terms.levels and data.known_mean is None:
+                variance = data.terms.unseen_variance(targets, data.least_squares + corrections.mean(axis=1))
+                scores += np.sqrt(variance)[:, None] * unseen
+            return NormalScatter(scores, float(np.sqrt(variogram.nugget)), data.transform)
+
+        return at
+
+
+class NetworkSampler(Sampler):
+    """The network draws what its stations tell; the fields between the stations are added here."""
+
+    def __init__(self, model: FittedPanel, snapshot: Snapshot, targets: Targets) -> None:
+        self.model, self.targets, self.sites = model, targets, snapshot.anchors
+        self.variograms = sorted(snapshot.fields, key=lambda variogram: -variogram.sill)
+        self.typical, self.fields = self.variograms[0], len(self.variograms)
+        rows = model.mapped_rows()
+        self.honoured = model.samples.take(rows) if model.time and len(rows) else None
+
+    def draw(self, layout: Layout, chance: Chance) -> Surfaces:
+        # The second half of a snapshot's draws mirrors the first.
+        snapshot = cast(Snapshot, self.model.snapshot(2 * chance.count, int(chance.generator.integers(2**31))))
+        whites = [chance.white, *(chance.another().white for _ in self.variograms[1:])]
+        for variogram, white in zip(self.variograms, whites):
+            Field(layout, variogram).draw_given(Evidence.exact(self.sites, np.zeros((len(self.sites), 1))), white)
+        field = np.sum(whites, axis=0)[layout.site_count :]
+
+        def at(rows: slice) -> NormalScatter:
+            scores = snapshot.at(self.targets.take(rows))[:, : chance.count] + field[rows]
+            return NormalScatter(scores, float(np.sqrt(snapshot.nugget)), self.model.transform)
+
+        return at
