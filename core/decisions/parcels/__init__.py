@@ -1,0 +1,1 @@
+"""Decisions about areas, read from whole drawn maps."""

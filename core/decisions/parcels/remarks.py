@@ -1,0 +1,164 @@
+"""What an assessment of parcels finds, and what to beware of, in words."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...data.samples.frame import Frame
+from ...ground.progress import Progress
+from ...ground.text import format_number, format_share, translate
+from ...validation.cautions import caution_on_means
+from ..maps.legends import with_unit
+from ..maps.polygons import Polygons
+from .assessment import ParcelRisk, Total
+from .verdicts import CLEAR, DOUBT, EXCEEDS, UNKNOWN, UNSAMPLED
+
+_MOST_BEYOND = 0.2  # of the area, before the totals are in doubt
+
+
+def area_words(area: float, frame: Frame, typical: float | None = None) -> str:
+    """For an area in the plane's unit; `typical` picks the unit."""
+    if frame.metres is None:
+        return translate("{area} square map units", area=format_number(area, 3))
+    size = (area if typical is None else typical) * frame.metres**2
+    unit, each = ("m²", 1.0) if size < 1e4 else ("ha", 1e4) if size < 1e8 else ("km²", 1e6)
+    return f"{_rounded(area * frame.metres**2 / each)} {unit}"
+
+
+def _rounded(value: float) -> str:
+    """Three digits are all that an estimate from draws can bear."""
+    return format_number(float(f"{value:.3g}"), 3)
+
+
+def limit_words(risk: ParcelRisk) -> str:
+    return with_unit(format_number(risk.limit.value, 8), risk.model.samples.unit)
+
+
+def question_title(risk: ParcelRisk) -> str:
+    event = f"{'<' if risk.limit.below else '>'} {limit_words(risk)}"
+    return translate("Parcel mean of {name} {event}", name=risk.model.samples.name, event=event)
+
+
+def parcel_findings(risk: ParcelRisk, thickness: float | None) -> list[str]:
+    frame, status, area = risk.model.samples.frame, risk.columns["status"].tolist(), risk.area
+    words = {"name": risk.model.samples.name, "limit": limit_words(risk), "level": format_share(risk.level)}
+    counts = {"count": len(status), **{code: status.count(code) for code in (EXCEEDS, CLEAR, DOUBT)}}
+    sizes = {
+        name: area_words(value, frame, area.upper)
+        for name, value in (("area", area.expected), ("low", area.lower), ("high", area.upper))
+    }
+    sizes |= {"share": format_share(area.expected / risk.assessed_area), "all": area_words(risk.assessed_area, frame)}
+    if risk.limit.below:
+        verdicts = translate(
+            "With {level} confidence, the mean of {name} is below {limit} in {exceeds} of {count} parcels, and is not "
+            "in {clear}. In doubt: {doubt}.",
+            **words,
+            **counts,
+        )
+        total = translate(
+            "About {area} lies below the limit ({level} interval: {low} to {high}): {share} of {all}.", **words, **sizes
+        )
+    else:
+        verdicts = translate(
+            "With {level} confidence, the mean of {name} exceeds {limit} in {exceeds} of {count} parcels, and does "
+            "not in {clear}. In doubt: {doubt}.",
+            **words,
+            **counts,
+        )
+        total = translate(
+            "About {area} exceeds the limit ({level} interval: {low} to {high}): {share} of {all}.", **words, **sizes
+        )
+    if others := status.count(UNSAMPLED) + status.count(UNKNOWN):
+        verdicts += " " + translate("With no verdict: {count}.", count=others)
+    findings = [verdicts] * risk.has_means + [total]
+    if thickness:
+        findings.append(_volume(area.times((frame.metres or 1.0) ** 2 * thickness), thickness, frame))
+    above, below = (area_words(float(risk.nodes.weights.counted_areas @ sure), frame) for sure in risk.sure)
+    above, below = (below, above) if risk.limit.below else (above, below)
+    return [
+        *findings,
+        translate(
+            "At that level, {above} is wholly above the limit and {below} wholly below it.", above=above, below=below
+        ),
+    ]
+
+
+def _volume(volume: Total, thickness: float, frame: Frame) -> str:
+    middle, low, high = map(_rounded, volume[:3])
+    words = translate(
+        "At a thickness of {thickness} m, that is {volume} m³ ({low} to {high} m³).",
+        thickness=thickness,
+        volume=middle,
+        low=low,
+        high=high,
+    )
+    return words if frame.metres else words + " " + translate("The map's unit is taken to be the metre.")
+
+
+def remark_on_parcels(risk: ParcelRisk, progress: Progress) -> None:
+    nodes, columns, frame = risk.nodes, risk.columns, risk.model.samples.frame
+    progress.inform(translate("Model: {title}.", title=risk.model.title()))
+    if not risk.has_means:
+        progress.warn(
+            translate(
+                "An indicator model knows which side of the limit a place lies on, but no values. Shares and areas are "
+                "given; for parcel means and verdicts, model the values themselves."
+            )
+        )
+    caution_on_means(risk.model, columns["mean"], progress)
+    if nodes.refined:
+        progress.inform(
+            translate("Parcels too small for the cell size, which got finer cells: {count}.", count=nodes.refined)
+        )
+    if not nodes.counted.all():
+        progress.warn(
+            translate(
+                "Parcels that overlap an earlier one: {count}. Each is judged whole, and the totals count shared "
+                "ground once.",
+                count=len(np.unique(nodes.parcel[~nodes.counted])),
+            )
+        )
+    if count := int(np.sum(columns["assessed"] < 0.99)):
+        progress.warn(
+            translate(
+                "Parcels where a covariate raster has gaps: {count}. Their figures and the totals leave the gaps out.",
+                count=count,
+            )
+        )
+    beyond = float(nodes.weights.counted_areas @ risk.beyond) / risk.assessed_area
+    if beyond > 0.01 or UNSAMPLED in columns["status"]:
+        (progress.doubt if beyond > _MOST_BEYOND else progress.warn)(
+            translate(
+                "{share} of the area lies beyond the samples' reach. The figures there are extrapolations, and the "
+                "totals include them. Parcels that are mostly beyond, and get no verdict: {count}.",
+                share=format_share(beyond),
+                count=int(np.sum(columns["status"] == UNSAMPLED)),
+            )
+        )
+    _remark_on_hot_spots(risk, progress)
+    judged = np.isin(columns["status"], (EXCEEDS, DOUBT, CLEAR))
+    margins = np.abs(np.abs(columns["p_mean"][judged] - 0.5) - (risk.level - 0.5))
+    progress.inform(
+        translate(
+            "Monte Carlo error with {draws} draws: ± {area} in the area. Verdicts that another seed might change: "
+            "{count}.",
+            draws=len(risk.exceeding_areas),
+            area=area_words(risk.area.error, frame),
+            count=int(np.sum(margins < 2 * columns["mc_p"][judged])),
+        )
+    )
+
+
+def _remark_on_hot_spots(risk: ParcelRisk, progress: Progress) -> None:
+    """A clear mean does not make every spot clear."""
+    samples = risk.model.samples
+    exceeding = samples.coordinates[risk.limit.outcomes(samples.lower, samples.upper) == 1]
+    clear = [shape for shape, status in zip(risk.nodes.shapes, risk.columns["status"]) if status == CLEAR]
+    if clear and len(exceeding) and (count := int(np.sum(Polygons(clear).locate(exceeding) >= 0))):
+        progress.warn(
+            translate(
+                "Samples on the wrong side of the limit, in parcels whose mean is not: {count}. A verdict on the mean "
+                "does not rule out such spots; see each parcel's share.",
+                count=count,
+            )
+        )
