@@ -54,7 +54,7 @@ class Chain:
         named = {}
         for index, (output, name) in enumerate(outputs.items()):
             named[name] = QgsProcessingModelOutput(name, child.algorithm().parameterDefinition(output).description())
-            named[name].setMandatory(output == "OUTPUT_EXCEEDANCE")  # the next step reads it
+            named[name].setMandatory(name in ("probability", "parcels"))  # a later step may read it
             named[name].setChildId(identifier)
             named[name].setChildOutputName(output)
             named[name].setPosition(place + QPointF(330, 55 * index))
@@ -62,11 +62,18 @@ class Chain:
         self.model.addChildAlgorithm(child)
 
 
+def copy_of(identifier: str, name: str) -> Any:
+    return QgsApplication.processingRegistry().algorithmById(f"sillmap:{identifier}").parameterDefinition(name).clone()
+
+
+def required(definition: Any) -> Any:
+    definition.setFlags(definition.flags() & ~type(definition).Flag.FlagOptional)
+    return definition
+
+
 def chains() -> Iterator[tuple[str, Chain]]:
     def risk_inputs() -> list[Any]:
-        threshold = blocks.threshold()
-        threshold.setFlags(threshold.flags() & ~type(threshold).Flag.FlagOptional)
-        return [*blocks.samples_block(), variogram_block.transform(), threshold, blocks.study_area()]
+        return [*blocks.samples_block(), variogram_block.transform(), required(blocks.threshold()), blocks.study_area()]
 
     samples = {"INPUT": "INPUT", "FIELD": "FIELD", "TRANSFORM": "TRANSFORM", "THRESHOLD": "THRESHOLD"}
     maps = {"OUTPUT_EXCEEDANCE": "probability", "OUTPUT_REPORT": "report"}
@@ -89,6 +96,31 @@ def chains() -> Iterator[tuple[str, Chain]]:
     chain.step("predict", maps, MODEL_FILE=("kriging", "OUTPUT_MODEL"), THRESHOLD="THRESHOLD", MASK="MASK")
     chain.step("riskzones", {"OUTPUT": "zones"}, INPUT=("predict", "OUTPUT_EXCEEDANCE"))
     yield "fit_to_zones", chain
+
+    table = copy_of("importsamples", "INPUT")
+    value = declare.text("FIELD", translate("Measured value"), "")
+    parcels = copy_of("parcelrisk", "PARCELS")
+    inputs = [table, copy_of("importsamples", "CRS"), required(value), required(blocks.threshold()), required(parcels)]
+    chain = Chain(
+        translate("From a lab file to parcels and the next samples"), [*inputs, copy_of("sampledesign", "SIZE")]
+    )
+    chain.step("importsamples", {}, INPUT="INPUT", CRS="CRS")
+    chain.step(
+        "riskmap",
+        maps,
+        INPUT=("importsamples", "OUTPUT_WIDE"),
+        FIELD="FIELD",
+        THRESHOLD="THRESHOLD",
+        MASK="PARCELS",
+        CLIP=True,
+    )
+    model = ("riskmap", "OUTPUT_MODEL")
+    results = {"OUTPUT": "parcels", "OUTPUT_PDF": "parcel_report"}
+    chain.step("parcelrisk", results, MODEL_FILE=model, PARCELS="PARCELS", THRESHOLD="THRESHOLD")
+    chain.step(
+        "sampledesign", {"OUTPUT": "points"}, AREA=("parcelrisk", "OUTPUT"), MODEL_FILE=model, SIZE="SIZE", METHOD=5
+    )
+    yield "lab_file_to_next_samples", chain
 
 
 if __name__ == "__main__":

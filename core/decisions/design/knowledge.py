@@ -23,10 +23,11 @@ from ...models.spatiolongitudinal import FittedPanel
 
 
 def variogram_of(model: FittedModel, progress: Progress) -> tuple[Variogram, Transform]:
-    """A kriging model's own, that of a blend's heaviest kriging, or else one fitted about the model's covariates."""
+    """That of the kriging that the model is, holds or weighs most, or else one fitted about its covariates."""
     for member in model.members if isinstance(model, Blend) else (model,):
-        if isinstance(member, FittedKriging):
-            return member.variogram, member.data.transform
+        kriging = getattr(member, "guide", member)
+        if isinstance(kriging, FittedKriging):
+            return kriging.variogram, kriging.data.transform
     progress.inform(
         translate(
             "The model has no variogram, so one is fitted to its samples. The errors given are kriging's with it."

@@ -6,12 +6,14 @@ nugget), and changes C by one outer product. So no step solves a kriging system.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...data.samples.locations import diagonal
 from ...engines.covariance.variogram import Variogram
 from ...ground.arrays import Array, slices
-from ...ground.lapack import whitener
+from ...ground.lapack import product, whitener
 from ...ground.linear import add_to_diagonal, row_products
 from ...ground.parallel import checkpoint
 
@@ -19,9 +21,21 @@ UNKNOWN_MEAN = 100.0  # its prior variance, in sills
 
 
 class Landscape:
-    """Covariances, given the existing samples, between candidates and the weighted nodes that stand for the area."""
+    """Covariances, given the existing samples, between candidates and what is to be known better.
 
-    def __init__(self, variogram: Variogram, existing: Array, candidates: Array, nodes: Array, weights: Array) -> None:
+    That is the `nodes` that stand for the area, or with `averages` the means of runs of them, by these weights. A
+    mean's entry in `weights` is for the share of its variance that is explained.
+    """
+
+    def __init__(
+        self,
+        variogram: Variogram,
+        existing: Array,
+        candidates: Array,
+        nodes: Array,
+        weights: Array,
+        averages: Sequence[Array] = (),
+    ) -> None:
         self.variogram, self.candidates = variogram, candidates
         diameter = diagonal(np.vstack([existing, candidates, nodes]))
         sill = float(variogram.semivariance(np.array([diameter]))[0])
@@ -30,23 +44,32 @@ class Landscape:
         inverse = np.zeros((0, 0))
         if len(existing):
             inverse = whitener(add_to_diagonal(variogram.covariance_among(existing) + self.level, self.nugget))
-        at_nodes = inverse @ (variogram.covariance(existing, nodes) + self.level)
-        self.explained, self.to_nodes = (
-            np.empty((len(existing), len(candidates))),
-            np.empty((len(candidates), len(nodes))),
-        )
+        ends = np.cumsum([0, *map(len, averages)])
+
+        def with_nodes(points: Array) -> Array:
+            covariance = variogram.covariance(points, nodes) + self.level
+            return np.add.reduceat(covariance * np.hstack(averages), ends[:-1], axis=1) if averages else covariance
+
+        at_nodes = product(inverse, with_nodes(existing))
+        own = [
+            shares @ variogram.covariance_among(nodes[start:end]) @ shares
+            for shares, start, end in zip(averages, ends, ends[1:])
+        ]
+        prior = np.array(own or [variogram.partial_sill]) + self.level
+        self.node_variances = np.maximum(prior - row_products(at_nodes.T, at_nodes.T), 1e-9 * sill)
+        self.explained = np.empty((len(existing), len(candidates)))
+        self.to_nodes = np.empty((len(candidates), at_nodes.shape[1]))
         for rows in slices(len(candidates), 250):
             checkpoint()
-            self.explained[:, rows] = inverse @ (variogram.covariance(existing, candidates[rows]) + self.level)
-            self.to_nodes[rows] = (
-                variogram.covariance(candidates[rows], nodes) + self.level - self.explained[:, rows].T @ at_nodes
-            )
+            self.explained[:, rows] = product(inverse, variogram.covariance(existing, candidates[rows]) + self.level)
+            self.to_nodes[rows] = with_nodes(candidates[rows]) - product(self.explained[:, rows].T, at_nodes)
+        weights = weights / self.node_variances if averages else weights
         self.to_nodes *= np.sqrt(weights / weights.sum())
         self.variance = variogram.partial_sill + self.level - row_products(self.explained.T, self.explained.T)
 
     def among(self, candidate: int) -> Array:
         own = self.variogram.covariance(self.candidates[[candidate]], self.candidates)[0]
-        return own + self.level - self.explained[:, candidate] @ self.explained
+        return own + self.level - product(self.explained[:, candidate], self.explained)
 
 
 class Placement:
@@ -72,8 +95,8 @@ class Placement:
         if self._held[slot] != candidate:
             self._held[slot], self._among[slot] = candidate, landscape.among(candidate)
             self._to_nodes[slot] = landscape.to_nodes[candidate]
-            self._through[slot] = landscape.to_nodes @ self._to_nodes[slot]
-        innovation = -self._precision @ self._among[:, candidate]
+            self._through[slot] = product(landscape.to_nodes, self._to_nodes[slot])
+        innovation = -product(self._precision, self._among[:, candidate])
         innovation[slot] = 1
         self._update(innovation, 1 / (max(self.variance[candidate], 0) + landscape.nugget))
         self.chosen[slot] = candidate
@@ -85,8 +108,9 @@ class Placement:
 
     def _update(self, combination: Array, factor: float) -> None:
         """C loses `factor` times the outer product of this combination of the slots' covariances."""
-        at_candidates, at_nodes = combination @ self._among, combination @ self._to_nodes
-        through = combination @ self._through - (self._precision @ (self._to_nodes @ at_nodes)) @ self._among
+        at_candidates, at_nodes = product(combination, self._among), product(combination, self._to_nodes)
+        known = product(self._precision, product(self._to_nodes, at_nodes))
+        through = product(combination, self._through) - product(known, self._among)
         change = factor * at_candidates
         self.squares += change * (change * (at_nodes @ at_nodes) - 2 * through)
         self.variance -= change * at_candidates
