@@ -14,6 +14,7 @@ import pytest
 from osgeo import gdal
 from qgis.core import (
     QgsApplication,
+    QgsDateTimeRange,
     QgsDistanceArea,
     QgsLayerTreeModel,
     QgsPointXY,
@@ -23,6 +24,7 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 from qgis.PyQt.QtGui import QImage
 
 from sillmap.algorithms.shared.gdal_calls import checked_gdal
@@ -162,6 +164,32 @@ def test_outputs_load_stacked_so_that_none_hides_another(project):
     ]
     assert [node.isVisible() for node in nodes[3:]] == [False, False]
     assert not [label for node in nodes for label in legend_of(node.layer()) if "Band" in label]
+
+
+def test_a_series_loads_in_order_under_the_samples_and_plays_one_map_at_a_time(project, tmp_path):
+    generator, years = np.random.default_rng(0), np.tile([2001, 2002, 2004], 15)
+    layer = point_layer(
+        generator.uniform(0, 900, (15, 2)).repeat(3, 0), "EPSG:32630", year=years, z=generator.normal(size=45)
+    )
+    request = {
+        "INPUT": layer,
+        "FIELD": "z",
+        "TIME_FIELD": "year",
+        "STRUCTURE": 3,
+        "WITHIN": 1,
+        "FOLDS": 0,
+        "CELL_SIZE": 200,
+    }
+    outputs = {"OUTPUT": loading(), "OUTPUT_SAMPLES": loading(), "OUTPUT_SERIES": tmp_path / "s.csv", "LOAD_SERIES": 1}
+    load(run("spatiolongitudinal", **request, **outputs, TIME="2002"))
+    marks, series, single = project.layerTreeRoot().children()
+    assert marks.layer().featureCount() == 15 and (single.name(), single.isVisible()) == ("z: prediction · 2002", False)
+    assert [node.name()[-4:] for node in series.children()] == ["2001", "2002", "2004"]
+    frame = QgsDateTimeRange(
+        *(QDateTime(QDate(year, 1, 1), QTime(0, 0), Qt.TimeSpec.UTC) for year in (2002, 2003)), True, False
+    )
+    playing = [node.layer().temporalProperties().isVisibleInTemporalRange(frame) for node in series.children()]
+    assert playing == [False, True, False]
 
 
 def test_a_loaded_map_that_is_replaced_keeps_none_of_the_old_words(project, tmp_path):

@@ -18,7 +18,7 @@ from ....core.validation.scores import Limit
 from ....core.validation.verdict import Verdict
 from ..job import Job
 from ..versions import new_field
-from ..writing.sample_layers import marked_style
+from ..writing.sample_layers import marked_style, marked_title
 from ..writing.sidecars import read_record
 from ..writing.styles import TITLE_KEY, raster_style
 from .coordinates import transform_between, transform_points
@@ -95,7 +95,7 @@ def _samples(job: Job, raster: Any, record: dict[str, Any]) -> Any:
     if source is None:
         job.progress.warn(translate("The map's samples were not found, so the sheet has none. Choose their layer."))
         return None
-    own_title = translate("{name}: samples", name=record.get("field"))
+    own_title = marked_title(record.get("field", ""), record.get("time", ""))
     if source.properties.get(TITLE_KEY) and field_index(source, "missed") >= 0:  # marked already
         if source.properties[TITLE_KEY] != own_title:
             job.progress.warn(

@@ -69,9 +69,10 @@ def _arrange(latest: _Styler, context: Any) -> None:
     """Among this run's layers so far: points over lines over polygons over rasters, and a series in its group."""
     root = context.project().layerTreeRoot()
     stylers = [details.postProcessor() for details in context.layersToLoadOnCompletion().values()]
-    loaded = [(item, root.findLayer(item.layer_id)) for item in stylers if isinstance(item, _Styler)]
+    nodes = {node.layerId(): node for node in root.findLayers()}
+    loaded = [(item, nodes.get(item.layer_id)) for item in stylers if isinstance(item, _Styler)]
     others = [(item, other) for item, other in loaded if item is not latest and other is not None]
-    node, group = root.findLayer(latest.layer_id), latest.style.group
+    node, group = nodes[latest.layer_id], latest.style.group
     rank, series = _rank(latest, node), [pair for pair in others if group and pair[0].style.group == group]
     # Seen from outside, a series is its group.
     peers = [(_rank(item, it), it.parent() if item.style.group and not series else it) for item, it in series or others]

@@ -142,7 +142,7 @@ class Prediction:
         if summary is not None and "p_exceed" in quantities.names:
             chances = summary.at_points["p_exceed"][rows]
         marked = MarkedSamples(replace(model.samples.take(rows), unit=unit), outputs.points[rows], self.limit, chances)
-        outputs.write_marked(marked, rows)
+        outputs.write_marked(marked, rows, model.map_label())
         if marked.missed.any():
             progress.warn(marked.warning(), "missed")
         verdict = judge(validation, self.limit, model.samples, progress.notes)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ....core.data.samples.sites import Samples
-from ....core.decisions.maps.legends import Category
+from ....core.decisions.maps.legends import Category, at_time
 from ....core.decisions.maps.marks import MISSED, MarkedSamples
 from ....core.ground.arrays import Array
 from ....core.ground.text import translate
@@ -56,8 +56,8 @@ class SampleOutputs:
         cells = {item.id(): plain_value(item[fields[0]]) for item in features if item.id() in wanted}
         return ["" if cells[key] is None else str(cells[key]).removesuffix(".0") for key in ids]
 
-    def write_marked(self, marked: MarkedSamples, rows: Array) -> None:
-        """`rows` are those of the model's samples that were marked."""
+    def write_marked(self, marked: MarkedSamples, rows: Array, time: str) -> None:
+        """`rows` are those of the model's samples that were marked, and `time` is theirs, if any."""
         if not self.job.wants("OUTPUT_SAMPLES"):
             return
         columns = {"measured": marked.shown_values, "status": marked.status, "p_map": marked.chances}
@@ -66,7 +66,7 @@ class SampleOutputs:
         write_points(
             self.job, "OUTPUT_SAMPLES", {"name": names} | columns if names else columns, marked.points, self.plane.crs
         )
-        self.job.set_style("OUTPUT_SAMPLES", marked_style(marked))
+        self.job.set_style("OUTPUT_SAMPLES", marked_style(marked, time))
 
     def write_validation(self, validation: Validation, limit: Limit | None) -> None:
         if not self.job.wants("OUTPUT_VALIDATION"):
@@ -89,6 +89,10 @@ class SampleOutputs:
         return write_with_columns(self.job, output, layer.features.source, layer.ids, columns, crs, self.points)
 
 
-def marked_style(marked: MarkedSamples) -> Style:
-    title = translate("{name}: samples", name=marked.samples.name)
+def marked_title(field: str, time: str) -> str:
+    return at_time(translate("{name}: samples", name=field), time)
+
+
+def marked_style(marked: MarkedSamples, time: str = "") -> Style:
+    title = marked_title(marked.samples.name, time)
     return category_style(title, f"""if("missed" = 1, '{MISSED}', "status")""", marked.categories())

@@ -60,7 +60,7 @@ def with_unit(text: str, unit: str) -> str:
 
 
 def at_time(title: str, label: str) -> str:
-    return f"{title}, {label}" if label else title
+    return f"{title} · {label}" if label else title
 
 
 def quantity_title(quantity: str, field: str, level: float, limit: Limit | None, unit: str = "") -> str:
@@ -102,12 +102,15 @@ def value_legend(
         near = 0.3 * np.minimum(np.r_[gaps[0], gaps], np.r_[gaps, gaps[-1]])
         edges = sorted([edge for edge, gap in zip(edges, near) if abs(edge - limit.value) > gap] + [limit.value])
     labels = _labels(edges)
-    darkness = np.linspace(0, 1, len(labels))
     if limit is None:
-        return Legend(title, tuple(edges), tuple(labels), tuple(shade(colours, share) for share in darkness))
-    beyond = (np.arange(len(labels)) > edges.index(limit.value)) != limit.below
-    darkness = darkness[::-1] if limit.below else darkness
-    shades = [shade(BEYOND_COLOURS if side else WITHIN_COLOURS, share) for side, share in zip(beyond, darkness)]
+        shades = [shade(colours, share) for share in np.linspace(0, 1, len(labels))]
+        return Legend(title, tuple(edges), tuple(labels), tuple(shades))
+    under = edges.index(limit.value) + 1
+    within = len(labels) - under if limit.below else under
+    darkness = np.linspace(0, 1, len(labels) + 1)  # a double step at the limit shows it in grey too
+    shades = [shade(WITHIN_COLOURS, 0.8 * share) for share in darkness[:within]]
+    shades += [shade(BEYOND_COLOURS, share) for share in darkness[within + 1 :]]
+    shades = shades[::-1] if limit.below else shades
     first = edges.index(limit.value) + (not limit.below)
     labels[first] = (
         translate("{values} (below the limit)", values=labels[first])
