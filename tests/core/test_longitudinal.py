@@ -19,7 +19,7 @@ from sillmap.core.ground.progress import Progress
 from sillmap.core.models.kriging import Kriging
 from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal
 from sillmap.core.models.spatiolongitudinal.evidence import multivariate_shapiro
-from sillmap.core.models.spatiolongitudinal.joint_fit import Form, JointSearch
+from sillmap.core.models.spatiolongitudinal.joint_search import Form, JointSearch
 from sillmap.core.models.spatiolongitudinal.within import WITHIN
 from sillmap.core.models.storage import load_model, model_text
 from sillmap.tests.support.data import ROOT, reference

@@ -19,7 +19,7 @@ from sillmap.core.ground.progress import Progress
 from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal, filtering, joint_fit, pieces
 from sillmap.core.models.spatiolongitudinal.clock import Clock
 from sillmap.core.models.spatiolongitudinal.fitted import FittedPanel
-from sillmap.core.models.spatiolongitudinal.joint_fit import Form, JointSearch
+from sillmap.core.models.spatiolongitudinal.joint_search import Form, JointSearch
 from sillmap.core.models.spatiolongitudinal.longitudinal import fit_longitudinal
 from sillmap.core.models.spatiolongitudinal.periods import Period
 from sillmap.core.models.storage import load_model, model_text
@@ -123,6 +123,14 @@ def test_a_long_series_drifts_by_itself_and_recovers_its_parameters(monkeypatch,
     targets = targets_of(at_times(NEW, [5, 310]))
     for other in (load_model(tmp_path / "model.json"), pickle.loads(pickle.dumps(model))):
         assert other.predict(targets).sd() == pytest.approx(model.predict(targets).sd(), abs=1e-10)
+
+
+@pytest.mark.parametrize("ratio", [1.0, 0.4])
+def test_a_long_series_takes_anisotropy_only_where_it_has_some(ratio):
+    table = daily_panel(5, 24, 125, side=25)
+    found = estimates(fit(table.assign(x=ratio * table.x), fields=FieldSettings()))
+    assert found.get("ratio", 1.0) == pytest.approx(ratio, rel=0.3)
+    assert abs(found.get("angle", 0.0) - 90) > 78
 
 
 def test_a_few_stations_with_a_long_series_take_the_markov_model(tmp_path):

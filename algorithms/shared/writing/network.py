@@ -100,7 +100,7 @@ class NetworkOutputs:
                 count=len(counts.panel.names),
                 likely=int(np.sum(counted["p_days"] > 0.5)),
             )
-            progress.inform(message)
+            progress.inform(message, "headline")
 
     def _event(self, counts: Exceedances) -> str:
         limit, samples = counts.limit, counts.samples
