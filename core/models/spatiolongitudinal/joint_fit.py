@@ -76,7 +76,7 @@ def _may_turn(visits: Visits, settings: FieldSettings) -> bool:
 
 
 def refit_joint(data: Data, settings: FieldSettings, joint: Joint, progress: Progress) -> Estimate:
-    """From a fit to nearly the same data, whose family and choice of anisotropy are kept. With many visits, one Newton step is as good."""
+    """From a fit to nearly the same data, whose form is kept. With many visits, one Newton step is as good."""
     held = joint.lasting.shape if settings.family == "auto" else settings.shape
     turned = settings.anisotropy or (settings.ratio is None and joint.lasting.ratio < 1)
     fields = replace(settings, family=joint.lasting.family, shape=held, anisotropy=turned)
