@@ -1,4 +1,5 @@
 import shutil
+import zipfile
 
 import numpy as np
 import pytest
@@ -52,6 +53,13 @@ def test_sheets_and_damaged_workbooks(kind, tmp_path):
     damaged.write_bytes(source.read_bytes()[:900])
     with pytest.raises(QgsProcessingException, match="damaged"):
         run("importsamples", INPUT=damaged)
+
+
+def test_a_whole_workbook_that_gdal_cannot_read_is_not_called_damaged(tmp_path):
+    with zipfile.ZipFile(tmp_path / "book.xlsx", "w") as archive:
+        archive.writestr("xl/workbook.xml", "<workbook/>")
+    with pytest.raises(QgsProcessingException, match=r"looks whole.*GDAL"):
+        run("importsamples", INPUT=tmp_path / "book.xlsx")
 
 
 def test_an_untidy_file_gives_the_clean_layers_result(imported, tmp_path):

@@ -5,7 +5,13 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from pyproj import Transformer
-from qgis.core import QgsCoordinateTransformContext, QgsProcessingException, QgsVectorFileWriter, QgsVectorLayer
+from qgis.core import (
+    QgsCoordinateTransformContext,
+    QgsProcessingException,
+    QgsProcessingOutputLayerDefinition,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+)
 
 from sillmap.core.models.storage import load_model
 from sillmap.tests.support.data import ROOT
@@ -124,6 +130,26 @@ def test_depths_bring_a_caution_that_names_them(modelled):
     wide.setSubsetString("depth_bottom <= 0.1")
     assert_array_equal(modelled(wide), expected("00_right"))
     assert "pooled" not in modelled.log
+
+
+def test_limits_above_the_threshold_are_no_exceedances():
+    source = imported("05_limit_above_threshold")
+    outcome = risk_map(source.layer("OUTPUT"))
+    assert share(outcome) == pytest.approx(0.248, abs=0.05)
+    assert "within their bounds: 10" in outcome.log
+
+
+def test_negative_predictions_are_pointed_out():
+    source = imported("17_negative_predictions")
+    outcome = run("kriging", INPUT=source.layer("OUTPUT"), FIELD="result", OUTPUT=TEMPORARY, **SQUARE)
+    assert (outcome.raster("OUTPUT")[0] < 0).any()
+    assert any("TRANSFORM" in warning for warning in outcome.feedback.warnings)
+
+
+def test_the_dialog_gets_a_wide_layer_only_where_it_differs():
+    outputs = {name: QgsProcessingOutputLayerDefinition(TEMPORARY) for name in ("OUTPUT", "OUTPUT_WIDE")}
+    assert "OUTPUT_WIDE" in imported("01_analytes", **outputs).results
+    assert "OUTPUT_WIDE" not in imported("00_right", **outputs).results
 
 
 def test_negative_limits_raise_a_question_whose_answer_is_kept(modelled):

@@ -41,14 +41,14 @@ _PHRASES = {
 _YES = ("1", "true", "t", "yes", "y", "sí", "si", "s", "verdadero")
 _NO = ("0", "false", "f", "no", "n", "falso")
 _CONTROL_WORDS = re.compile(
-    r"\b(blanks?|blanco|spiked?|surrogate|rinsate|fortificad[oa]|dopad[oa]|patron|calibration"
-    r"|reference (material|sample)|lab(oratory)? (control|duplicate|replicate|split)|control de calidad)\b"
-    r"|^quality control(?!.*field (rep|dup|sub))"
-    r"|^(fb|tb|eb|mb|ms|msd|ms d|lcs|lcsd|lcs d|bsd|trip b|trip s|field b|lab [dt]|srm|crm|ncp|sur|surr)$"
+    r"\b(blanks?|spiked?|surrogate|rinsate|fortificad[oa]|dopad[oa]|calibration (check|standard)|control de calidad"
+    r"|reference (material|sample)|lab(oratory)? (control|duplicate|replicate|split))\b"
+    r"|^quality control(?!.*field (rep|dup|sub))|^(blanco|patron)\b"
+    r"|^(msd|ms d|lcsd?|lcs d|bsd|trip [bs]|field b|lab [dt]|srm|crm|ncp|surr)$"
 )
-# SB and SD also stand for soil boring and sediment, so they count only beside the formats' code for a normal sample.
-_CONTROL_CODES = ("ab", "bd", "bs", "is", "lb", "lr", "rb", "sb", "sc", "sd")
-_NORMAL_CODES = ("n", "normal", "trg", "reg")
+# SB and SD also stand for soil boring and sediment, so such codes count only beside one for a normal sample.
+_CONTROL_CODES = ("ab", "bd", "bs", "eb", "fb", "is", "lb", "lr", "mb", "ms", "rb", "sb", "sc", "sd", "sur", "tb")
+_NORMAL_CODES = ("n", "normal", "trg", "reg", "regular", "primary", "routine", "sample")
 _CONTROL_NAMES = re.compile(
     r"((trip|field|equipment|method|lab|rinsate) ?)?blank( \d+)*|blanco( de)? (campo|viaje|equipo|transporte)( \d+)*"
 )
@@ -75,6 +75,14 @@ def says_yes(labels: Array) -> Array:
 
 def says_no(labels: Array) -> Array:
     return per_label(labels, lambda text: text.lower().removesuffix(".0") in _NO, bool)
+
+
+def marked_undetected(labels: Array, role: str) -> Array:
+    """Which cells of a column of yes and no mark a non-detect. None do in other columns: Nd is also an element."""
+    yes, no, marks = says_yes(labels), says_no(labels), per_label(labels, read_mark, int)
+    if np.mean(yes | no | (marks != Mark.OTHER)) < 0.8:
+        return np.zeros(len(labels), bool)
+    return np.asarray((no if role == "detected" else yes) | (marks == Mark.BELOW))
 
 
 def is_control(kinds: Array) -> Array:

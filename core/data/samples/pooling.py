@@ -11,7 +11,7 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .codes import Mark, read_mark, says_no, says_yes
+from .codes import Mark, marked_undetected, read_mark
 from .labels import Cells, commonest_first, group_numbers, listed, per_label, read_labels, tally, varies_within
 from .results import Companions, Results, analyte_keys, unconvertible
 from .roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, columns_for, role_of
@@ -153,6 +153,8 @@ class Pool:
             levels=listed(sorted(commonest_first(self.labels(names[0])[apart])[:7]), 6),
             count=int(apart.sum()),
         )
+        if role_of(names[0]) == "date":
+            message += " " + translate("'Monitoring network over time' can use every date.")
         (progress.doubt if apart.mean() >= LEAST_POOLED else progress.warn)(message, TOPIC)
 
 
@@ -163,4 +165,4 @@ def _telling(role: str, labels: Array) -> Array:
         return (labels != "") & (holds_units(labels) and len(units) > 1)
     if role == "qualifier":
         return per_label(labels, read_mark, int) > Mark.OTHER
-    return says_no(labels) if role == "detected" else says_yes(labels)
+    return marked_undetected(labels, role)

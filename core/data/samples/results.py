@@ -5,6 +5,7 @@ The importer and every algorithm that reads a layer share this, so a result mean
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -15,10 +16,10 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .codes import Mark, is_control, names_a_blank, read_mark, says_no, says_yes
+from .codes import Mark, is_control, marked_undetected, names_a_blank, read_mark, says_no, says_yes
 from .labels import Cells, listed, per_label, read_labels, tally
 from .numbers import MISSING_CODES, Numbers, read_numbers
-from .roles import columns_for, flag_names
+from .roles import columns_for, flag_names, role_of
 from .units import commonest_unit, convert, holds_units, kinds_of, read_basis, read_unit
 
 Companions = Mapping[str, Sequence[str]]  # columns by role
@@ -117,8 +118,7 @@ def qualify(
     below = results.below | (marks == Mark.BELOW) | ((marks == Mark.UNQUANTIFIED) & ~estimated)
     above = (results.above | (marks == Mark.ABOVE)) & ~below
     if columns["limit"] and not (below.any() or columns["detected"] or columns["undetected"]):
-        # Nothing else marks the non-detects, so an empty result beside its limit is one.
-        below = (read_labels(table[field]) == "") & np.isfinite(limits) & (marks == Mark.NONE)
+        below = _empty_beside_limit(results, table, field, columns["limit"][0], limits, progress) & (marks == Mark.NONE)
     values = results.values
     # Zero is no limit, unless the scale has negative values too, as logarithms do.
     positive = np.isfinite(limits) | (not (values < 0).any())
@@ -165,8 +165,13 @@ def note_exclusions(reasons: Array, progress: Progress) -> None:
 
 
 def analyte_keys(labels: Array) -> Array:
-    """Case and spacing do not part analytes, except in symbols: CO is not Co."""
-    return per_label(labels, lambda text: " ".join(text.casefold().split()) if len(text) > 3 else text)
+    """Case, spacing and a full stop do not part analytes, except in symbols: CO is not Co."""
+
+    def key(label: str) -> str:
+        text = " ".join(unicodedata.normalize("NFKC", label).split()).rstrip(".")
+        return text.casefold() if len(text) > 3 else text
+
+    return per_label(labels, key)
 
 
 def unconvertible(results: Results) -> bool:
@@ -217,6 +222,32 @@ def negative_limits(values: Array) -> str:
     return listed([f"{limit:g}" for limit in limits.tolist()]) if repeated else ""
 
 
+def _empty_beside_limit(
+    results: Results, table: Cells, field: str, name: str, limits: Array, progress: Progress
+) -> Array:
+    """Non-detects that nothing else marks. A bare RL or LC outside a table of results may be a level or land cover."""
+    empty = (read_labels(table[field]) == "") & np.isfinite(limits)
+    clear = len(name) > 4 or role_of(field) == "result" or bool(columns_for(table, "analyte"))
+    if empty.any() and clear:
+        progress.warn(
+            translate(
+                "Empty values of '{name}' taken as below the limit in '{column}': {count}.",
+                name=field,
+                column=name,
+                count=int(empty.sum()),
+            )
+        )
+    elif empty.any():
+        progress.warn(
+            translate(
+                "If '{column}' is the limit of the empty values of '{name}', rename it '{name}_lod' to use it.",
+                name=field,
+                column=name,
+            )
+        )
+    return np.asarray(empty & clear)
+
+
 def _marks(table: Cells, field: str, columns: Companions, count: int, progress: Progress) -> Array:
     marks, said = np.zeros(count, int), []
     for role in ("qualifier", "detected", "undetected"):
@@ -224,8 +255,7 @@ def _marks(table: Cells, field: str, columns: Companions, count: int, progress: 
             labels = read_labels(table[name])
             found = per_label(labels, read_mark, int)
             if role != "qualifier":
-                denied = says_no(labels) if role == "detected" else says_yes(labels)
-                found = np.where(denied, Mark.BELOW, np.where(found > Mark.OTHER, found, Mark.NONE))
+                found = np.where(marked_undetected(labels, role), Mark.BELOW, Mark.NONE)
             if found.any() and name not in flag_names(list(table), field)[0]:
                 said.append((name, labels, found))
             marks = np.maximum(marks, found)

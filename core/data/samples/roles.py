@@ -116,6 +116,7 @@ def companions(names: Sequence[str], field: str, is_result: bool = False) -> dic
 def flag_names(names: Sequence[str], field: str) -> tuple[list[str], list[str], list[str]]:
     """The fields that flag values below detection, those that flag values above range, and those whose names a
     shapefile has cut so short that they could do either, or neither."""
+
     def spelled(flag: str) -> list[str]:
         cut = flag[:SHAPEFILE_LETTERS] if len(field) <= SHAPEFILE_LETTERS - 2 else flag
         return [name for name in names if name.lower() in (flag.lower(), cut.lower())]

@@ -19,7 +19,9 @@ _WORDS = {
 }
 _AXES = {word: (kind, axis) for kind, pair in _WORDS.items() for axis in (0, 1) for word in pair[axis].split()}
 _EXPONENT = re.compile(r"[<>+-]?[\d.,]+[eE][+-]?\d+")
-_FILLER = re.compile(r"coord\w*|utm|point|gps|dd|dec|decimal|deg|degrees|grados|m|ft|wgs|etrs|nad|\d+")
+_FILLER = re.compile(
+    r"coord\w*|location|measure|standardized|utm|point|gps|dd|dec|decimal|deg|degrees|grados|m|ft|wgs|etrs|nad|\d+"
+)
 
 
 class Axes(NamedTuple):
@@ -29,14 +31,17 @@ class Axes(NamedTuple):
 
 
 def named_axis(name: str) -> tuple[str, int, int] | None:
-    """The kind of coordinate, 0 for x or 1 for y, and how many other words weaken the match."""
+    """The kind of coordinate, 0 for x or 1 for y, and how many other words weaken the match.
+
+    The Water Quality Portal's standardized coordinates come first, since they share one datum.
+    """
     words = name_words(re.sub(r"[(\[].*", "", name[:80]))
     found = [_AXES[word] for word in words if word in _AXES]
     others = [word for word in words if word not in _AXES and not _FILLER.fullmatch(word)]
     if not found or len(others) > 2 or _EXPONENT.fullmatch(name):
         return None
     kind, axis = min(found, key=lambda item: list(_WORDS).index(item[0]))
-    return kind, axis, len(others) + (words in (("e",), ("n",)))
+    return kind, axis, len(others) + (words in (("e",), ("n",))) - ("standardized" in words)
 
 
 def column_named(names: Sequence[str], wanted: str) -> int | None:

@@ -95,7 +95,11 @@ def _find_separator(start: str, settings: Settings) -> str:
         cells = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
         rows: Rows = [[cell.strip() for cell in row] for row in cells]
         splits = sum(len(row) > 1 for row in rows) > len(rows) / 2
-        headed = bool(header_rows(rows, settings)) and (splits or separator != " ")
+        # Spaces split any sentence, so there the header must be as long as the rows under it.
+        headed = any(
+            separator != " " or (splits and len(rows[index]) == len(rows[index + 1]))
+            for index in header_rows(rows, settings)
+        )
         return headed, separator != " " and any(named_pairs(row, settings) for row in rows[:1]), splits
 
     return max(_LIKELIEST_FIRST, key=merit)

@@ -95,7 +95,7 @@ def _import_table(layout: Layout, separator: str, settings: Settings, progress: 
         progress.warn(translate("Rows with no result in '{name}': {count} (rows {rows}).", **words))
     by_result = False
     if result is not None and result.results.present.any() and (roles.analyte or len(result.series) > 1):
-        wide, by_result = one_row_a_sample(points, fields, table, roles, result, progress), True
+        wide, by_result = one_row_a_sample(points, fields, roles, result, progress), True
     wide = with_depths(wide, table, layout.units, reader)
     excluded = int((reasons != "").sum())
     return Imported(points, degrees, fields, int((~placed).sum()), excluded, facts, wide, by_result, zones)

@@ -20,7 +20,7 @@ from .settings import Cell, Settings, spell
 
 _COORDINATE = r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)"
 _POINT = re.compile(
-    rf"(?:srid=\d+; ?)?(?:multi)?point ?z?m? ?\(\(? ?{_COORDINATE} +{_COORDINATE}(?: +[^ ,()]+){{0,2}} ?\)\)?",
+    rf"(?:srid=\d+;\s*)?(?:multi)?point(?:\s*(?:zm?|m))?[\s(]+{_COORDINATE}\s+{_COORDINATE}(?:\s+[^\s,()]+){{0,2}}[\s)]+",
     re.IGNORECASE,
 )
 _ZONE = re.compile(r"(?:utm|zone|zona|huso|h)? ?([0-6]?\d) ?([C-X]?)", re.IGNORECASE)

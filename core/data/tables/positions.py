@@ -75,6 +75,7 @@ def _read_axis(layout: Layout, index: int, axis: int, reader: NumberReader, prog
         numbers = reader.read(["" if cell in angles else cell for cell in cells], name)
         values = np.array([angles.get(cell, value) for cell, value in zip(cells, numbers.values.tolist())], float)
         values[numbers.below_detection | numbers.above_range] = np.nan
+    values[np.abs(values) > 1e15] = np.nan  # such as 1.7e308, which some programs write for no value
     progress.check()
     letters = [spell(cell).upper() for cell in layout.column(index + 1)] if index + 1 < len(layout.names) else []
     if {""} < {"", *letters} <= {"", *_LETTERS[axis]} and not ((values < 0) | (values > 180 / (1 + axis))).any():
@@ -152,7 +153,7 @@ def _drop_codes(points: Array, coded: Array, impossible: bool, layout: Layout, p
     far = np.hypot(*beyond.T) > reach * np.where(both, 3, 10)
     negative = (coded & (points <= -999) & (low >= 0)).any(axis=1)
     wrong = coded.any(axis=1) & (
-        impossible | far | negative | (both & (np.abs(points[:, 0]) >= 999) & beyond.all(axis=1))
+        impossible | far | negative | (both & (np.abs(points[:, 0]) >= 9999) & beyond.all(axis=1))
     )
     codes = listed([f"{code:.10g}" for code in np.unique(points[wrong][coded[wrong]]).tolist()])
     _discard(points, wrong, layout, translate("a code for no value ({codes}) as a coordinate", codes=codes), progress)

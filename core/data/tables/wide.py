@@ -33,7 +33,7 @@ class Wide:
 
 
 def one_row_a_sample(
-    points: Array, fields: Mapping[str, Array], table: Cells, roles: Roles, measured: Measured, progress: Progress
+    points: Array, fields: Mapping[str, Array], roles: Roles, measured: Measured, progress: Progress
 ) -> Wide:
     """Nothing is averaged: a second result for one analyte in one sample makes a second row."""
     results, series = measured.results, measured.series
@@ -45,7 +45,7 @@ def one_row_a_sample(
     own |= {*columns_for(roles.parts, "fraction")}
     flags = (roles.result + DETECTION_SUFFIX, roles.result + RANGE_SUFFIX)
     others = [name for name in fields if name not in (*own, *flags) and role_of(name) not in _OF_A_RESULT]
-    codes = {name: group_numbers(read_labels(table[name] if name in table else fields[name])[rows]) for name in others}
+    codes = {name: group_numbers(read_labels(fields[name][rows].tolist())) for name in others}
     keys = [codes[name] for name in columns_for(others, "date", "top", "bottom", "depth")]
     keys += [codes[name] for name in columns_for(others, "station")[:1]]
     samples = group_numbers(points[rows, 0], points[rows, 1], *keys)
