@@ -8,6 +8,7 @@ from ..core.ground.text import translate
 from .shared.base import Algorithm
 from .shared.declaring import blocks, variogram_block
 from .shared.declaring import parameters as declare
+from .shared.declaring.secondary_block import secondary_block
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 class KrigingAlgorithm(Algorithm):
     identifier = "kriging"
     section = "model"
-    keywords = ("interpolation", "ordinary", "universal", "indicator", "block", "exceedance", "krigeado")
+    keywords = ("interpolation", "ordinary", "universal", "indicator", "block", "cokriging", "exceedance", "krigeado")
 
     def displayName(self) -> str:
         return translate("Kriging")
@@ -45,6 +46,7 @@ class KrigingAlgorithm(Algorithm):
             variogram_block.transform(),
             *blocks.prediction_block(),
             *blocks.predictors_block(),
+            *secondary_block(),
             *declare.advanced(
                 declare.json_file(
                     "VARIOGRAM",
@@ -81,8 +83,11 @@ class KrigingAlgorithm(Algorithm):
 
         from ..core.engines.covariance.fitting import VariogramSettings
         from ..core.engines.covariance.storage import SavedVariogram
+        from ..core.ground.errors import InputError
+        from ..core.models.cokriging import CoKriging
         from ..core.models.kriging import Kriging
         from .shared.reading.samples import read_samples
+        from .shared.reading.secondary import read_secondary
         from .shared.writing.prediction import Prediction
 
         layer = read_samples(job)
@@ -110,4 +115,12 @@ class KrigingAlgorithm(Algorithm):
         prediction = Prediction(
             job, layer.plane, layer.samples, layer.predictors.covariates, default_threshold=threshold, layer=layer
         )
-        prediction.write(model.fit(layer.samples, job.progress.part(0, 0.3)), job.progress.part(0.3, 1))
+        fit: Any = model.fit
+        if secondary := read_secondary(job, layer):
+            if model.block or model.mean is not None:
+                raise InputError(translate("Co-kriging takes neither a known mean nor cell averages."))
+            places = prediction.typical_places()
+            fit = CoKriging(
+                secondary, model.variogram, model.predictors, model.transform, "auto", model.neighbours, places
+            ).fit
+        prediction.write(fit(layer.samples, job.progress.part(0, 0.3)), job.progress.part(0.3, 1))

@@ -30,7 +30,7 @@ def study_layer(
     samples = sample_layer(read_features(source, [field], progress), field, context, progress).samples
     fit = fit_variogram(samples, settings, transform=transform, progress=progress.part(0, 0.7))
     fit = fit.with_lags(progress.part(0.7, 0.9))
-    rows, residuals = spread_rows(len(samples), MOST_DIRECTIONAL), fit.observations.residuals
+    rows, residuals = spread_rows(len(samples), MOST_DIRECTIONAL), fit.residuals
     directions = directional_variograms(
         samples.coordinates[rows], residuals[rows], 4, fit.reach, 10, progress.part(0.9, 1)
     )

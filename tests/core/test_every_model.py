@@ -13,6 +13,7 @@ from sillmap.core.models.blend import Blend
 from sillmap.core.models.storage import KINDS
 from sillmap.core.reports.models import model_sections
 from sillmap.tests.support.data import gaussian_field
+from sillmap.tests.support.related import below
 
 GENERATOR = np.random.default_rng(3)
 PLACES = GENERATOR.uniform(0, 1000, (70, 2))
@@ -24,10 +25,7 @@ PREDICTORS = core.Predictors(("slope",))
 
 
 def censored(samples):
-    limit = np.quantile(samples.values, 0.3)
-    below = samples.values < limit
-    bounds = np.where(below[:, None], [-np.inf, limit], samples.values[:, None])
-    return replace(samples, values=np.where(below, limit / 2, samples.values), bounds=bounds)
+    return below(samples, np.quantile(samples.values, 0.3))
 
 
 def panel():
@@ -40,6 +38,14 @@ def panel():
 def blend(samples):
     members = (core.Kriging(transform="log").fit(samples), core.Regression(PREDICTORS, "gamma").fit(samples))
     return Blend(samples, members, (0.6, 0.4))
+
+
+def cokriging(samples):
+    """The readings move with the samples."""
+    places = PLACES + samples.coordinates.min(axis=0) - PLACES[:50].min(axis=0)
+    return core.CoKriging([core.Samples(places, SCORES - 0.5 * SLOPE, name="sensor")], predictors=PREDICTORS).fit(
+        samples
+    )
 
 
 def network(structure):
@@ -60,6 +66,10 @@ FITS = {
     "network, two steps": (network("two_step"), panel()),
     "network, longitudinal": (network("longitudinal"), panel()),
     "network, non-detects": (network("joint"), censored(panel())),
+    "forest": (core.Forest(PREDICTORS, trees=40).fit, SOIL),
+    "forest, non-detects": (core.Forest(PREDICTORS, trees=40).fit, censored(SOIL)),
+    "co-kriging": (cokriging, SOIL),
+    "co-kriging, non-detects": (cokriging, censored(SOIL)),
     "blend": (blend, SOIL),
 }
 

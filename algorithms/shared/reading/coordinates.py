@@ -150,11 +150,5 @@ class Plane:
 
         return bearing
 
-    def relative_areas(self, y: Array) -> Array:
-        """In proportion to the true area of a cell at each y."""
-        if not self.frame.plane:
-            return np.ones(len(y))
-        return np.cos(np.radians(y)).clip(0) if self.crs.isGeographic() else np.cosh(y / EARTH_RADIUS) ** -2
-
     def cell_sides(self, points: Array, size: float) -> Array:
         return cell_sides(self.project, points, size)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from qgis.core import QgsCsException, QgsGeometry, QgsWkbTypes
 
-from ....core.data.samples.cleaning import DETECTION_SUFFIX
+from ....core.data.samples.roles import DETECTION_SUFFIX
 from ....core.ground.arrays import Array
 from ....core.ground.errors import InputError
 from ....core.ground.progress import Progress
