@@ -5,10 +5,14 @@ sites <- read.csv(arguments[1])
 known <- !is.na(sites$Ni)
 coordinates(sites) <- ~x + y
 start <- proc.time()
-joint <- gstat(NULL, "Ni", log(Ni) ~ 1, sites[known, ])
-joint <- gstat(gstat(joint, "Cu", log(Cu) ~ 1, sites), "Co", log(Co) ~ 1, sites)
+fields <- function(others) {
+  joint <- gstat(NULL, "Ni", log(Ni) ~ 1, sites[known, ])
+  gstat(gstat(joint, "Cu", log(Cu) ~ 1, others), "Co", log(Co) ~ 1, others)
+}
 shape <- fit.variogram(variogram(log(Cu) ~ 1, sites), vgm(c("Sph", "Exp")))
-joint <- fit.lmc(variogram(joint), joint, shape, correct.diagonal = 1.01)
+# Cross-variograms need the sites where all three are known; the prediction uses every site.
+joint <- fields(sites)
+joint$model <- fit.lmc(variogram(fields(sites[known, ])), fields(sites[known, ]), shape, correct.diagonal = 1.01)$model
 found <- predict(joint, sites[!known, ], debug.level = 0)
 spent <- proc.time() - start
 write.csv(data.frame(centre = found$Ni.pred, variance = found$Ni.var), arguments[2], row.names = FALSE)
