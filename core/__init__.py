@@ -36,6 +36,8 @@ _HOMES = {
     "covariate_importance": "validation.importance",
     "Limit": "validation.scores",
     "risk_map": "decisions.risk.one_step",
+    "draw_maps": "models.drawing",
+    "parcel_risk": "decisions.parcels.assessment",
     "predict_grid": "decisions.notebook",
     "moran": "decisions.notebook",
     "use_cluster": "ground.cluster",

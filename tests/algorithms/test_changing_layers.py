@@ -20,7 +20,7 @@ from sillmap.tests.support.layers import TEMPORARY, Log, Run, run, vector_layer
 from sillmap.tests.support.requests import requests
 
 NAMES = list(requests(None))
-WITH_POLYGONS = ["predict", "regression", "sampledesign", "riskzones"]
+WITH_POLYGONS = ["predict", "regression", "simulate", "parcelrisk", "sampledesign", "riskzones"]
 
 
 def layers_in(parameters):
@@ -144,6 +144,8 @@ def test_an_awkward_polygon_counts_as_the_ground_it_covers(name, shape, tmp_path
     if name == "riskzones":
         areas = [item.table("OUTPUT_ZONES").filter(like="_m2").astype(float).sum() for item in (found, expected)]
         np.testing.assert_allclose(*areas, rtol=1e-4)
+    elif name == "parcelrisk":
+        assert found["AREA"] == pytest.approx(expected["AREA"], rel=0.02)
     elif name == "sampledesign":
         points = found.points("OUTPUT")
         assert len(points) == 5 and points.min() >= 0 and points.max() <= 1000

@@ -5,6 +5,7 @@ import pytest
 from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsRasterLayer
 
+from sillmap.algorithms.shared.gdal_calls import checked_gdal
 from sillmap.core import load_model
 from sillmap.tests.support.layers import TEMPORARY, point_layer, raster_file, run
 from sillmap.tests.support.requests import POINTS, UTM, VALUES
@@ -12,6 +13,7 @@ from sillmap.tests.support.requests import POINTS, UTM, VALUES
 CELLS = np.arange(400.0).reshape(20, 20) % 37
 
 
+@checked_gdal()
 def placed_by_control_points(path):
     dataset = gdal.GetDriverByName("GTiff").Create(str(path), 20, 20, 1, gdal.GDT_Float64)
     dataset.GetRasterBand(1).WriteArray(CELLS)

@@ -19,6 +19,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
+from sillmap.algorithms.shared.gdal_calls import checked_gdal
 from sillmap.algorithms.shared.versions import new_field, plain_value
 
 TEMPORARY = "TEMPORARY_OUTPUT"
@@ -64,7 +65,8 @@ class Run:
 
     def raster(self, name):
         """Cells with NaN for NoData, and the x and y of their centres."""
-        dataset = gdal.Open(self.results[name])
+        with checked_gdal():
+            dataset = gdal.Open(self.results[name])
         band = dataset.GetRasterBand(1)
         cells = band.ReadAsArray().astype(float)
         cells[cells == band.GetNoDataValue()] = np.nan
@@ -125,6 +127,7 @@ def point_layer(points, crs="", **columns):
     return vector_layer("Point", geometries, crs, **columns)
 
 
+@checked_gdal()
 def raster_file(path, cells, west, north, size, crs=""):
     """A GeoTIFF with NaN as NoData; its name is the file's stem."""
     dataset = gdal.GetDriverByName("GTiff").Create(str(path), cells.shape[1], cells.shape[0], 1, gdal.GDT_Float64)
