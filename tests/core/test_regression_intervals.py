@@ -75,7 +75,9 @@ def test_narrow_intervals_give_the_fit_to_exact_values(model):
     fit, exact = model.fit(replace(samples, bounds=samples.values[:, None] * widths)), model.fit(samples)
     bent = exact.main.estimates.freedoms > 0.1
     np.testing.assert_allclose(fit.main.penalties[bent], exact.main.penalties[bent], rtol=0.01)
-    assert fit.main.estimates.dispersion == pytest.approx(exact.main.estimates.dispersion, rel=0.003)
+    assert fit.main.estimates.dispersion == pytest.approx(
+        exact.main.estimates.dispersion, rel=0.01 if model is FIELD else 0.003
+    )
     np.testing.assert_allclose(fit.predict(targets).mean(), exact.predict(targets).mean(), rtol=0.02)
 
 

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigvalsh
 
+from ...engines.covariance.scoring import Local, descend
 from ...ground.arrays import Array
 from ...ground.lapack import product
 from ...ground.linear import row_products
@@ -24,7 +25,7 @@ from .penalised import Problem
 
 MOST_STEPS = 60
 _REACH = 18.0  # of a log penalty from its start: past it, a block is as good as free or absent
-_LONGEST_STEP = 4.0
+_TOLERANCE = 5e-6  # of the criterion
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,37 +42,29 @@ def choose_penalties(problem: Problem, progress: Progress) -> tuple[Array, Solut
     start = starting_logs(problem)
     if problem.is_mixed:
         return _by_fixed_point(problem, start, progress)
-    best, settled = _try(problem, start, progress), False
-    moved = before = np.zeros(len(start))
-    for count in range(MOST_STEPS):
-        progress.advance(1 - 0.8**count)
-        gradient, hessian, drift = _derivatives(problem, best)
-        pinned = (np.abs(best.logs - start) >= _REACH - 1e-9) & (gradient * (best.logs - start) < 0)
-        free = ~pinned & (np.abs(gradient) > 1e-5)
-        if np.abs(gradient[free]).max(initial=0) < 1e-4:
-            settled = True
-            break
-        if 0 < np.abs(moved).max() < 1:
-            hessian = _through_secant(hessian, moved, gradient - before)
-        values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)])
-        step = np.zeros(len(start))
-        step[free] = -vectors @ np.clip(
-            vectors.T @ gradient[free] / np.maximum(np.abs(values), 1e-8), -_LONGEST_STEP, _LONGEST_STEP
-        )
-        for halving in range(10):
-            logs = np.clip(best.logs + step / 2**halving, start - _REACH, start + _REACH)
-            guess = best.solution.mode.coefficients + np.clip(logs - best.logs, -1, 1) @ drift
-            try:
-                trial = _try(problem, logs, progress, guess, best.solution.dispersion)
-            except np.linalg.LinAlgError:
-                continue
-            if trial.value < best.value:
-                moved, before, best = logs - best.logs, gradient, trial
-                break
-        else:
-            settled = bool(np.abs(gradient[free]).max() < 0.05)
-            break
-    return np.exp(best.logs), best.solution, settled
+    best: list[tuple[_Trial, Array]] = []  # each trial that was the lowest so far, with the coefficients' slopes
+
+    def evaluate(logs: Array) -> Local | None:
+        progress.advance(1 - 0.8 ** len(best))
+        try:
+            trial = _try(problem, logs, progress, *(_guess(*best[-1], logs) if best else ()))
+        except np.linalg.LinAlgError:
+            if not best:
+                raise
+            return None
+        gradient, hessian, drift = _derivatives(problem, trial)
+        if not best or trial.value < best[-1][0].value:
+            best.append((trial, drift))
+        values, vectors = np.linalg.eigh(hessian)
+        return Local(trial.value, gradient, vectors * np.abs(values) @ vectors.T)
+
+    settled = descend(evaluate, start, start[:, None] + [-_REACH, _REACH], _TOLERANCE)[2]
+    return np.exp(best[-1][0].logs), best[-1][0].solution, settled
+
+
+def _guess(near: _Trial, drift: Array, logs: Array) -> tuple[Array, float]:
+    """The coefficients and the dispersion to start from."""
+    return near.solution.mode.coefficients + np.clip(logs - near.logs, -1, 1) @ drift, near.solution.dispersion
 
 
 def _by_fixed_point(problem: Problem, start: Array, progress: Progress) -> tuple[Array, Solution, bool]:
@@ -102,14 +95,6 @@ def starting_logs(problem: Problem) -> Array:
     if problem.groups is not None:
         sizes.append(len(problem.values) / problem.membership.shape[0])
     return np.log(weight * np.array(sizes))
-
-
-def _through_secant(hessian: Array, moved: Array, change: Array) -> Array:
-    """One BFGS update, so that the Hessian matches how the gradient changed over the last step."""
-    expected = hessian @ moved
-    if min(change @ moved, expected @ moved) <= 0:
-        return hessian
-    return hessian + np.outer(change, change) / (change @ moved) - np.outer(expected, expected) / (expected @ moved)
 
 
 def _try(
