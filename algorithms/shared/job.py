@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -14,6 +15,7 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingOutputLayerDefinition,
     QgsProperty,
+    QgsVectorLayer,
 )
 
 from ...core.ground.cluster import use_cluster
@@ -25,7 +27,7 @@ from .versions import plain_value
 from .writing.loaded_layers import same_path, while_closed
 from .writing.loading import restyle, style_on_loading
 from .writing.provenance import run_record
-from .writing.sidecars import keep_with_file
+from .writing.sidecars import RECORD_KEY, keep_with_file
 from .writing.staging import Staging, split_address
 from .writing.styles import Style
 
@@ -204,6 +206,11 @@ class Job(ExitStack):
                     "No file or layer was asked of '{name}', so it wrote none.", name=self.algorithm.displayName()
                 )
             )
+        for definition in self.algorithm.destinationParameterDefinitions():
+            name = definition.name()
+            layer = name not in self._paths and self.context.getMapLayer(str(self.results.get(name)))
+            if isinstance(layer, QgsVectorLayer):  # in memory
+                layer.setCustomProperty(RECORD_KEY, json.dumps(self.record | {"output": name}))
         for name, style in self._styles.items():
             style_on_loading(self.context, self.results[name], style, keep_name=not self.wants_by_default(name))
         return {name: _result(value) for name, value in self.results.items()}

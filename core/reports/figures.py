@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from scipy.special import ndtri
 
 from ..ground.arrays import Array
-from ..ground.text import translate
+from ..ground.text import format_number, translate
 from .page import Picture
 
 BLUE, ORANGE, GREY = "#1f5673", "#d9860a", "#7b8a94"
@@ -81,7 +81,10 @@ def draw_observed_against_predicted(panel: Any, observed: Array, predicted: Arra
     if min(ends[0], observed.min()) > 0 and observed.max() > 20 * np.median(observed):  # or hot spots flatten the rest
         panel.set(xscale="log", yscale="log")
         for axis in (panel.xaxis, panel.yaxis):
-            axis.set(major_formatter=LogFormatter(), minor_formatter=NullFormatter())
+            low, high = axis.get_view_interval()
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,), numticks=8))
+            axis.set_major_formatter(FuncFormatter(lambda value, _: format_number(value)))
+            axis.set_minor_formatter(NullFormatter())
 
 
 def draw_normal_quantiles(panel: Any, values: Array, label: str) -> None:

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..decisions.maps.findings import Situation, format_area, map_findings
-from ..decisions.maps.legends import probability_legend, with_unit
+from ..decisions.maps.legends import bare_name, limit_words, probability_legend, with_unit
 from ..decisions.maps.marks import MarkedSamples
 from ..decisions.maps.quantities import Quantities
 from ..decisions.maps.summary import MapSummary
 from ..ground.progress import Progress
 from ..ground.text import format_number, format_share, translate
-from ..validation.scores import Validation
+from ..validation.scores import Limit, Validation
 from ..validation.verdict import Verdict
 from .map_figure import MapFigure
 from .models import model_sections
@@ -52,7 +52,7 @@ def prediction_report(
     caption = translate("Bounds are {level} intervals.", level=format_share(level))
     body = [
         Section(translate("Maps"), [] if summary is None else _map_blocks(outcome, summary, progress)),
-        Section(translate("Exceedances that the map misses"), _missed_blocks(outcome)),
+        Section(translate("Samples that the map misses"), _missed_blocks(outcome)),
         Section(translate("Method"), method),
         *checks,
         *sections,
@@ -70,8 +70,8 @@ def _map_blocks(outcome: Outcome, summary: MapSummary, progress: Progress) -> li
         if name in summary.previews:
             progress.check()
             blocks.append(_map(outcome, summary, name, tallest=4.9 if not blocks else 4.2))
-            if name == "p_exceed" and summary.headline.area:
-                blocks.append(_class_table(outcome, summary))
+            if name == "p_exceed" and summary.headline.area and outcome.marked.limit is not None:
+                blocks.append(_class_table(outcome, summary, outcome.marked.limit))
     return blocks
 
 
@@ -88,18 +88,25 @@ def _map(outcome: Outcome, summary: MapSummary, name: str, tallest: float) -> Pi
             values, summary.preview_bounds, level, translate("Limit ({limit})", limit=format_number(level, 8))
         )
     figure.points(marked.points, marked.marks, marked.categories())
-    captions = {
-        "p_exceed": translate("The chance that a new sample would exceed the limit."),
-        "pred": translate("The expected value of a new sample."),
-        "sd": translate("How far a new sample may lie from the prediction."),
-    }
-    plain = not (outcome.quantities.model.averages_cells or outcome.quantities.model.map_label())
-    words = [captions.get(name, "") * (plain and outcome.quantities.model.default_threshold() is None)]
+    words = [_meaning(outcome.quantities, name)]
     words += [translate("Hatched ground lies beyond the samples' reach.")] * bool(faded.any())
     return figure.picture(" ".join(words).strip())
 
 
-def _class_table(outcome: Outcome, summary: MapSummary) -> Table:
+def _meaning(quantities: Quantities, name: str) -> str:
+    """Empty for cell averages, means over time and indicators, which are not of one new sample."""
+    model, limit = quantities.model, quantities.limit
+    if model.averages_cells or model.map_label() or model.default_threshold() is not None:
+        return ""
+    if name == "p_exceed" and limit is not None:
+        return translate("The chance that a new sample would be {side} {limit}.", **limit_words(limit, quantities.unit))
+    return {
+        "pred": translate("The expected value of a new sample."),
+        "sd": translate("How far a new sample may lie from the prediction."),
+    }.get(name, "")
+
+
+def _class_table(outcome: Outcome, summary: MapSummary, limit: Limit) -> Table:
     totals, marked, legend = summary.headline, outcome.marked, probability_legend("")
     classes = legend.classify(marked.chances)
     rows = [
@@ -112,7 +119,8 @@ def _class_table(outcome: Outcome, summary: MapSummary) -> Table:
         )
         for index, area in enumerate(totals.class_areas.tolist())
     ]
-    headers = [translate("Class"), translate("Area"), translate("Share"), translate("Samples"), translate("Exceeding")]
+    headers = [translate("Class"), translate("Area"), translate("Share"), translate("Samples")]
+    headers.append(translate("Of them {side} {limit}", **limit_words(limit, "")))
     return Table(headers, rows[::-1])
 
 
@@ -129,7 +137,7 @@ def _missed_blocks(outcome: Outcome) -> list[Block]:
         x, y = (f"{value:.{digits}f}" for value in marked.points[row].tolist())
         cells = (x, y, sign + format_number(values[row], 6), format_share(float(marked.chances[row])))
         lines.append((*names[index : index + 1], *cells))
-    value = with_unit(samples.name, samples.unit and f"({samples.unit})")
+    value = with_unit(bare_name(samples.name, samples.unit), samples.unit and f"({samples.unit})")
     headers = [*[translate("Sample")] * bool(names), "X", "Y", value, translate("Chance on the map")]
     caption = translate("Measured beyond the limit, in cells that the map calls very unlikely; the farthest first.")
     if len(rows) > MOST_LISTED:

@@ -218,6 +218,17 @@ def test_saved_files_open_styled_and_can_be_made_again_from_their_record(address
     np.testing.assert_array_equal(again.raster("OUTPUT")[0], first.raster("OUTPUT")[0])
 
 
+@pytest.mark.parametrize("name", ["", "samples.gpkg"])
+def test_a_report_names_the_lab_file_and_writes_its_unit_once(name, tmp_path):
+    meuse()[["x", "y", "zinc"]].rename(columns={"zinc": "Zn (mg/kg)"}).to_csv(tmp_path / "lab 7.csv", index=False)
+    imported = run(
+        "importsamples", INPUT=tmp_path / "lab 7.csv", CRS="EPSG:28992", OUTPUT=tmp_path / name if name else TEMPORARY
+    )
+    request = ZINC | {"INPUT": imported.layer("OUTPUT"), "FIELD": "Zn (mg/kg)"}
+    text = words(run("kriging", **request, OUTPUT_REPORT=TEMPORARY))
+    assert "(lab 7.csv)" in text and str(tmp_path) not in text and "Probability of Zn > 500 mg/kg" in text
+
+
 def test_a_record_holds_no_password(tmp_path):
     path = tmp_path / "samples.csv"
     meuse()[["x", "y", "zinc"]].to_csv(path)

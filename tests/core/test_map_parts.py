@@ -56,6 +56,12 @@ def test_subsamples_do_not_shrink_the_reach_and_distant_sites_stay_apart():
     assert not Footprint(np.r_[lattice(8), lattice(8) + 30]).holds(np.array([[15.0, 15.0], [3, 3]])).any()
 
 
+def test_a_sparse_grid_around_a_hot_spot_is_ground_but_the_way_to_an_outpost_is_not():
+    spot = np.random.default_rng(0).normal(0.3, 0.03, (200, 2))
+    assert Footprint(np.r_[lattice(5), spot]).holds(0.1 + 0.8 * lattice(20)).all()
+    assert not Footprint(np.r_[lattice(5), [[9, 0], [9, 9], [0, 9], [0.3, 9]]]).holds(2 + 5 * lattice(9)).any()
+
+
 def lightness(colour):
     linear = (np.array(list(bytes.fromhex(colour[1:]))) / 255) ** 2.2
     return 116 * (linear @ [0.2126, 0.7152, 0.0722]) ** (1 / 3) - 16

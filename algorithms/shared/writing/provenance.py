@@ -16,6 +16,7 @@ from qgis.core import (
 )
 
 from ....core.ground.text import format_number, translate
+from .sidecars import source_record
 
 if TYPE_CHECKING:
     from ..job import Job
@@ -45,6 +46,7 @@ def run_record(job: Job) -> dict[str, Any]:
         "date": date.today().isoformat(),
         "parameters": {definition.name(): _value(job, definition) for definition in inputs},
         "selected_only": [item.name() for item in inputs if _is_selection(job, item.name())],
+        "made_from": {item.name(): made for item in inputs if (made := _made(job, item.name()))},
         "summary": _parameter_rows(job),
     }
 
@@ -77,6 +79,13 @@ def _inputs(job: Job) -> list[Any]:
         for item in definitions
         if not item.isDestination() and job.given(item.name()) and item.name() != "SCHEDULER"
     ]
+
+
+def _made(job: Job, name: str) -> dict[str, Any]:
+    """How Sillmap made a vector input, if it did."""
+    layers = job.inputs.layers.get(name, [])
+    record = source_record(layers[0]) if layers and hasattr(layers[0], "properties") else {}
+    return {key: record[key] for key in ("algorithm", "version", "date", "parameters") if key in record}
 
 
 def _is_selection(job: Job, name: str) -> bool:
@@ -115,13 +124,27 @@ def _layers(job: Job, name: str) -> list[tuple[str, str]]:
 def _words(job: Job, definition: Any, value: Any) -> str:
     kind, items = definition.type(), value if isinstance(value, list) else [value]
     if kind in _LAYERS:
-        names = ", ".join(name for _, name in _layers(job, definition.name()))
-        selected = _is_selection(job, definition.name())
-        return translate("{layer} (selected features)", layer=names) if selected else names
+        return _layer_words(job, definition.name())
     if kind == "boolean":
         return translate("Yes") if value else translate("No")
     if kind == "enum":
         return ", ".join(definition.options()[index] for index in items)
     if kind == "file":
-        return re.split(r"[/\\]", value)[-1]
+        return _file_name(value)
     return format_number(value, 10) if isinstance(value, float) else ", ".join(map(str, items))
+
+
+def _layer_words(job: Job, name: str) -> str:
+    """With the lab file that it was imported from, and what narrows it."""
+    made, layers = _made(job, name), job.inputs.layers.get(name, [])
+    parameters = made.get("parameters")
+    remarks = [layer.subset for layer in layers if getattr(layer, "subset", "")]
+    if made.get("algorithm") == "sillmap:importsamples" and isinstance(parameters, dict):
+        remarks.insert(0, _file_name(str(parameters.get("INPUT"))))
+    remarks += [translate("selected features")] * _is_selection(job, name)
+    names = ", ".join(title for _, title in _layers(job, name))
+    return f"{names} ({'; '.join(remarks)})" if remarks else names
+
+
+def _file_name(path: str) -> str:
+    return re.split(r"[/\\]", path)[-1]

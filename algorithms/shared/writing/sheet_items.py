@@ -76,6 +76,7 @@ class Text:
             label.setBackgroundEnabled(True)
             label.setBackgroundColor(QColor(self.fill))
         label.setFrameEnabled(bool(self.edge))
+        label.setFrameStrokeColor(QColor(self.fill or INK).darker(220))
         label.setFrameStrokeWidth(QgsLayoutMeasurement(self.edge))
         place(layout, label, self.name, QRectF(left, top, width, self.height(width)))
         return top + self.height(width)

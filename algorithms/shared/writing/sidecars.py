@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -16,6 +17,7 @@ from qgis.core import QgsMapLayer, QgsRasterLayer, QgsReadWriteContext, QgsVecto
 from qgis.PyQt.QtXml import QDomDocument
 
 from ..gdal_calls import checked_gdal
+from .staging import split_address
 from .styles import Style
 
 RECORD_KEY = "SILLMAP_RECORD"
@@ -56,9 +58,30 @@ def read_record(layer: Any) -> dict[str, Any]:
     if layer.providerType() == "gdal":
         with checked_gdal():
             text = gdal.Open(layer.source()).GetMetadataItem(RECORD_KEY)
+    return _parsed(text or layer.customProperty(RECORD_KEY))
+
+
+def source_record(source: Any) -> dict[str, Any]:
+    """The same for a vector input."""
+    return _parsed(stored_text(source, RECORD_KEY))
+
+
+def stored_text(source: Any, key: str) -> str | None:
+    """An item of a GeoPackage layer's metadata, or else the layer's custom property."""
+    path, name = split_address(source.uri)
+    text = None
+    if source.provider == "ogr" and path.lower().endswith(".gpkg"):
+        with suppress(OSError), checked_gdal():
+            dataset = gdal.OpenEx(path, gdal.OF_VECTOR, ["GPKG"])
+            layer = dataset and (dataset.GetLayerByName(name) if name else dataset.GetLayer(0))
+            text = None if layer is None else layer.GetMetadataItem(key)
+    return text or source.properties.get(key)
+
+
+def _parsed(text: Any) -> dict[str, Any]:
     try:
-        record = json.loads(text or layer.customProperty(RECORD_KEY) or "{}")
-    except ValueError:
+        record = json.loads(text or "{}")
+    except (TypeError, ValueError):
         return {}
     return record if isinstance(record, dict) else {}
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ...ground.text import format_number, format_share, translate
 from .grid import MapScale
-from .legends import LIKELY, with_unit
+from .legends import LIKELY, bare_name, limit_words, with_unit
 from .marks import MarkedSamples
 from .quantities import Quantities
 from .summary import MapSummary
@@ -25,7 +25,7 @@ def format_area(area: float, scale: MapScale) -> str:
     """From square metres to hectares, with three significant digits and spaces between thousands."""
     size = float(f"{area / 1e4 if scale.unit else area:.3g}")
     if scale.unit and size >= 1e6:
-        return translate("{area} million ha", area=size / 1e6)
+        return translate("{area} million ha", area=size / 1e6).replace(" ", "\N{NO-BREAK SPACE}")
     number = f"{size:,.0f}".replace(",", "\N{NO-BREAK SPACE}") if size >= 1e4 else format_number(size)
     return f"{number}\N{NO-BREAK SPACE}ha" if scale.unit else translate("{area} square map units", area=number)
 
@@ -58,9 +58,8 @@ def _exceedance(quantities: Quantities, summary: MapSummary, scale: MapScale) ->
         translate(
             "'{name}' is expected to be {side} {limit} in {share} of the mapped area: {area} of {total}. That is very "
             "likely (a chance of {likely} or more) in {sure}, uncertain in {doubt} and very unlikely in {safe}.",
-            name=samples.name,
-            side=translate("below") if limit.below else translate("above"),
-            limit=with_unit(format_number(limit.value, 8), quantities.unit),
+            name=bare_name(samples.name, quantities.unit),
+            **limit_words(limit, quantities.unit),
             share=format_share(share),
             area=format_area(share * totals.area, scale),
             total=format_area(totals.area, scale),
@@ -80,7 +79,7 @@ def _values(quantities: Quantities, summary: MapSummary, scale: MapScale) -> lis
     return [
         translate(
             "Predictions of '{name}' run from {low} to {high}, and average {mean} over {total}.",
-            name=samples.name,
+            name=bare_name(samples.name, quantities.unit),
             low=low,
             high=with_unit(format_number(high), quantities.unit),
             mean=with_unit(format_number(totals.average("pred")), quantities.unit),
@@ -128,8 +127,7 @@ def _samples(marked: MarkedSamples) -> list[str]:
         "{exceeding} of the {count} samples are {side} {limit}.",
         exceeding=tally.exceeding,
         count=len(samples),
-        side=translate("below") if limit.below else translate("above"),
-        limit=with_unit(format_number(limit.value, 8), samples.unit),
+        **limit_words(limit, samples.unit),
     )
     if tally.unknown:
         text += " " + translate(

@@ -15,6 +15,7 @@ from ...ground.arrays import Array
 
 MOST_CORNERS = 20_000
 LONGEST_SIDE = 2.5  # times the spacing of the sparsest tenth; random samples leave few longer sides
+OUTPOSTS = 12  # up to this many remote places do not make the ground between them sampled
 MARGIN = 0.6  # times the median spacing
 
 
@@ -31,7 +32,8 @@ class Footprint:
             self._rim = cKDTree(corners)
             return
         self._mesh = mesh = Delaunay(corners)
-        usual, sparse = np.quantile(_spacings(mesh), [0.5, 0.9]).tolist()
+        outposts = max(0.1, min(OUTPOSTS / len(corners), 1 / 3))
+        usual, sparse = np.quantile(_spacings(mesh), [0.5, 1 - outposts]).tolist()
         self.margin = max(MARGIN * usual, 0.2 * sparse, 1.5 * cell)
         self._kept = np.append(~_voids(mesh, LONGEST_SIDE * sparse), False)  # −1 stands for the outside
         triangles, sides = np.nonzero(self._kept[:-1, None] & ~self._kept[mesh.neighbors])

@@ -59,11 +59,23 @@ def with_unit(text: str, unit: str) -> str:
     return f"{text} {unit}".rstrip()
 
 
+def limit_words(limit: Limit, unit: str) -> dict[str, str]:
+    """For sentences with "{side} {limit}"."""
+    side = translate("below") if limit.below else translate("above")
+    return {"side": side, "limit": with_unit(format_number(limit.value, 8), unit)}
+
+
+def bare_name(field: str, unit: str) -> str:
+    """A header such as "Yield (t/ha)" without the unit, which is written where it belongs."""
+    return field.removesuffix(f"({unit})").removesuffix(f"[{unit}]").strip() or field
+
+
 def at_time(title: str, label: str) -> str:
     return f"{title} · {label}" if label else title
 
 
 def quantity_title(quantity: str, field: str, level: float, limit: Limit | None, unit: str = "") -> str:
+    field = bare_name(field, unit)
     if quantity == "p_exceed" and limit is not None:
         event = with_unit(f"{'<' if limit.below else '>'} {format_number(limit.value, 8)}", unit)
         return translate("Probability of {name} {event}", name=field, event=event)

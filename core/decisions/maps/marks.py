@@ -11,7 +11,7 @@ from ...data.samples.sites import Samples
 from ...ground.arrays import Array
 from ...ground.text import format_number, translate
 from ...validation.scores import Limit
-from .legends import Category, probability_legend, with_unit
+from .legends import Category, limit_words, probability_legend, with_unit
 
 MISSED = "missed"  # beyond the limit, in a cell that the map calls very unlikely
 
@@ -57,11 +57,12 @@ class MarkedSamples:
         if self.limit is None or not self.missed.any():
             return ""
         return translate(
-            "Samples that exceed the limit where the map says very unlikely: {count} of {total}. They are marked with "
+            "Samples {side} {limit} where the map says very unlikely: {count} of {total}. They are marked with "
             "a star. The map cannot show spots smaller than the gaps between samples, so at those places go by the "
             "measurement.",
             count=int(self.missed.sum()),
             total=self.limit.tally(self.samples).exceeding,
+            **limit_words(self.limit, self.samples.unit),
         )
 
 
@@ -93,11 +94,11 @@ def sample_categories(marks: Array, limit: Limit | None, unit: str = "") -> list
         if limit.below:
             within = translate("Sample at or above {limit}", limit=value)
             beyond = translate("Sample below {limit}", limit=value)
-            missed = translate("Below it where the map says very unlikely")
+            missed = translate("Below {limit} where the map says very unlikely", limit=value)
         else:
             within = translate("Sample at or below {limit}", limit=value)
             beyond = translate("Sample above {limit}", limit=value)
-            missed = translate("Above it where the map says very unlikely")
+            missed = translate("Above {limit} where the map says very unlikely", limit=value)
         kinds += [
             Category("above" if limit.below else "below", within, "#ffffff", size=1.7),
             Category("cannot_tell", translate("Cannot tell from the lab's limit"), "#8fd0ff", "diamond", 2.3),
