@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingException
 from sillmap.core.ground.text import set_language
 from sillmap.tests.support.data import SAMPLES, reference
 from sillmap.tests.support.layers import TEMPORARY, Run, point_layer, run
-from sillmap.tests.support.panels import at_times, simulated_panel
+from sillmap.tests.support.panels import at_times, daily_panel, simulated_panel
 
 TABLE = simulated_panel(1)
 COLORADO = {"INPUT": SAMPLES / "colorado.geojson", "FIELD": "tmax", "COVARIATES": ["elevation"], "TREND": 1}
@@ -42,12 +42,61 @@ def test_colorado_gains_from_its_neighbours(tmp_path):
     for words in (
         "clearly improves",
         "Variograms by time",
+        "four directions",
+        "The values by time",
+        "Quantiles of the standardised",
+        "with a standard error of",
+        "clearly rise",
         "Fixed effects",
         "Variance components",
         "Shapiro-Wilk",
         "BIC",
     ):
         assert words in report
+
+
+def test_militino_s_second_step_stays_off_its_bound():
+    request = {**COLORADO, "COVARIATES": [], "TIME_FIELD": "year", "STATION_FIELD": "station", "STRUCTURE": 2}
+    result = run("spatiolongitudinal", **request, OUTPUT_PARAMETERS=TEMPORARY)
+    station = result.table("OUTPUT_PARAMETERS").set_index("name").loc["station_variance"]
+    assert station.estimate == pytest.approx(3.55, abs=0.02) and 0.25 < station.sd < 0.5
+    assert result["CV_RMSE"] == pytest.approx(2.63, abs=0.05) and "1990, range" in result.log
+
+
+def test_days_above_a_limit_from_daily_data_with_non_detects(tmp_path):
+    table = daily_panel(0, 16, 125).assign(z=lambda rows: np.exp(0.3 * rows.z).round(1))
+    days = (pd.Timestamp("2021-01-01") + pd.to_timedelta(table.year, "D")).dt.strftime("%Y-%m-%d")
+    written = table.assign(year=days, z=table.z.astype(str).mask(table.z < 10, "<10"))
+    outputs = dict.fromkeys(
+        ["OUTPUT_DAYS", "OUTPUT_DAYS_PROBABILITY", "OUTPUT_DAYS_UPPER", "OUTPUT_STATIONS"], TEMPORARY
+    )
+    period = {"THRESHOLD": 25, "ALLOWED_DAYS": 18, "PERIOD_START": "1 February 2021", "PERIOD_END": "2021-03-31"}
+    result = fit(written, TRANSFORM=1, CELL_SIZE=10, HELD_OUT_TIMES=20, **period, **outputs)
+    assert "counted over 59 times" in result.log and "censored likelihood" in result.log
+    within = table[table.year.between(31, 89)]
+    seen = (within.z > 25).groupby(within.station).sum()
+    stations = result.table("OUTPUT_STATIONS").set_index("station").sort_index()
+    assert list(stations.days_seen) == list(seen) and (stations.trend_lower < stations.trend_upper).all()
+    expected, chance, most = (result.raster(name)[0] for name in list(outputs)[:3])
+    assert seen.min() < expected.mean() < seen.max() and np.all(expected < most) and np.all(most <= 59)
+    assert np.corrcoef(expected.ravel(), chance.ravel())[0, 1] > 0.9 and np.all((chance > 0.5)[expected > 22])
+    assert 0.88 < result["FORECAST_COVERAGE"] < 0.99 and result["FORECAST_RMSE"] < table.z.std()
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"OUTPUT_DAYS": TEMPORARY}, "needs a threshold"),
+        ({"THRESHOLD": 11, "OUTPUT_DAYS_PROBABILITY": TEMPORARY}, "number that is allowed"),
+        ({"HELD_OUT_TIMES": 1}, "cannot forecast"),
+        ({"HELD_OUT_TIMES": 2, "TIME_EFFECT": 3}, "3 times before"),
+        ({"TIME_EFFECT": 3, "STRUCTURE": 2}, "needs the joint structure"),
+        ({"LOAD_SERIES": 1}, "choose a file"),
+    ],
+)
+def test_what_cannot_be_answered_is_refused_by_cause(parameters, message):
+    with pytest.raises(QgsProcessingException, match=message):
+        fit(**parameters)
 
 
 def test_maps_points_series_and_the_saved_model_agree(tmp_path):

@@ -126,10 +126,14 @@ def test_a_non_detect_never_exceeds_its_limit_and_the_file_keeps_it(tmp_path):
 
 
 @pytest.mark.parametrize("transform", ["none", "normal_score", "indicator"])
-def test_a_time_with_only_non_detects_is_fitted_and_named(transform):
+@pytest.mark.parametrize("structure", ["joint", "longitudinal"])
+def test_a_time_with_only_non_detects_borrows_its_level_or_is_named(transform, structure):
     known, new, _, _ = half_censored()
     samples, progress = censor(samples_of(known), np.where(known.year == 2, 30.0, 9.0)), Progress()
-    model = model_of("joint", time_effect="levels", transform=transform, threshold=10.0).fit(samples, progress)
-    assert any("only non-detects" in note.message for note in progress.notes)
+    model = model_of(structure, time_effect="levels", within="ar1", transform=transform, threshold=10.0).fit(
+        samples, progress
+    )
+    assert model.design.drifts == (structure == "joint")
+    assert any("only non-detects" in note.message for note in progress.notes) != model.design.drifts
     chances = model.predict(samples_of(new).as_targets()).exceedance(10.0)
     assert np.isfinite(chances).all() and 0.1 < chances[new.year != 2].mean() < 0.9

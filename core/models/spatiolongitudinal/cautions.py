@@ -16,6 +16,7 @@ from .mean import MOST_ENTRIES
 from .pieces import MOST_EXACT, PATCH, PIECE
 
 FEWEST_TO_TRUST = 30
+WIDEST_LOG_VARIANCE = 9.0
 
 
 def comment(model: FittedPanel, progress: Progress) -> None:
@@ -59,6 +60,13 @@ def comment(model: FittedPanel, progress: Progress) -> None:
                 "The residuals are strongly skewed (skewness {skewness}), but intervals and probabilities assume "
                 "normal errors. Consider a transform, such as the logarithm or normal scores.",
                 skewness=round(skewness, 1),
+            )
+        )
+    if model.transform.kind == "log" and covariance.variogram(panel.clock, 0).sill > WIDEST_LOG_VARIANCE:
+        progress.warn(
+            translate(
+                "The logarithms vary so widely that a predicted mean rests on values far above any that was measured. "
+                "Read the probabilities and the interval's bounds, or use normal scores."
             )
         )
     if model.structure == "longitudinal":

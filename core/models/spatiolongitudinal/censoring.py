@@ -113,8 +113,15 @@ class Confined(Distribution):
         return self.transform.inverse(scores) if isinstance(self.transform, Warp) else scores
 
     def exceedance(self, limit: float | Array) -> Array:
+        return self._beyond(limit, 1)
+
+    def below(self, limit: float | Array) -> Array:
+        return 1 - self._beyond(limit, 0)
+
+    def _beyond(self, limit: float | Array, end: int) -> Array:
+        """Above the lowest or the highest score that gives the limit."""
         score = np.atleast_1d(limit).astype(float)
-        score = self.transform.score_range(score)[1] if isinstance(self.transform, Warp) else score
+        score = self.transform.score_range(score)[end] if isinstance(self.transform, Warp) else score
         inside = (self.lower < score) & (score < self.upper)
         whole, part = (
             truncated_moments(self.centre, self.variance, lower, self.upper).log_mass

@@ -15,7 +15,7 @@ from .filtering import MOST_KEPT
 from .joint import Joint, Serial
 from .joint_search import Form, JointSearch
 from .mean import LONG_SERIES
-from .pieces import MOST_EXACT, PIECE
+from .pieces import MOST_EXACT, MOST_HELD, PIECE
 from .reml import Estimate, maximise
 from .spatial import FieldSettings
 from .visits import Data, Visits
@@ -105,8 +105,8 @@ def _as_family(joint: object, fields: FieldSettings) -> Joint | None:
 
 
 def _affordable(data: Data, local: bool) -> int:
-    """The most visits whose filter can be kept in memory."""
-    return MOST_KEPT // (PIECE if local else len(data.visits.coordinates))
+    """The visits whose filter can be kept in memory, with room for a choice of them that comes out larger."""
+    return MOST_HELD * 9 // 10 if local else MOST_KEPT * 9 // 10 // len(data.visits.coordinates)
 
 
 def _some_visits(data: Data, most: int, local: bool) -> Data:
@@ -117,7 +117,7 @@ def _some_visits(data: Data, most: int, local: bool) -> Data:
     step, count = visits.cells(visits.sampled)[0], len(visits.sampled)
     length = max(count * most // len(visits) // WINDOWS, SHORTEST_WINDOW)
     chosen = (step - (count / WINDOWS - length) // 2) % (count / WINDOWS) < length
-    if local and chosen.sum() > 1.5 * most:
+    if local and chosen.sum() > 1.1 * most:
         groups = compact_groups(visits.coordinates, PIECE)
         wanted = min(max(4, len(groups) * most // chosen.sum()), len(groups))
         picked = np.linspace(0, len(groups) - 1, wanted).astype(int)

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ...data.samples.predictors import Predictors, Terms
-from ...data.samples.sites import Sites, Targets
-from ...data.transforms.base import Identity, Indicator, Transform, Warp
+from ...data.samples.sites import Samples, Sites, Targets
+from ...data.transforms.base import Identity, Transform
 from ...data.transforms.fitting import fit_transform
 from ...engines.estimates import Parameter, coefficient_parameters
 from ...ground.arrays import Array
@@ -21,6 +21,7 @@ from .visits import Data
 
 TIME_EFFECTS = ("levels", "linear", "none", "drifting")
 LONG_SERIES = 120  # times
+FEWEST_FOR_A_LEVEL = 2  # measured values, beside non-detects
 MOST_LEVELS = 500
 MOST_ENTRIES = 20_000_000  # visits × terms
 
@@ -112,17 +113,8 @@ class Design:
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         """Of each visit, on the modelled scale."""
-        lower, upper = self.panel.bounds.T
-        loose = lower < upper
-        if isinstance(self.transform, Indicator):
-            unknown = (lower < self.transform.threshold) & (self.transform.threshold < upper)
-            known = 1.0 * (upper > self.transform.threshold)
-            return np.where(unknown, -np.inf, known), np.where(unknown, np.inf, known)
-        if isinstance(self.transform, Warp):
-            ends = [np.where(np.isfinite(end), end, self.panel.values) for end in (lower, upper)]
-            lower = np.where(np.isfinite(lower), self.transform.score_range(ends[0])[0], lower)
-            upper = np.where(np.isfinite(upper), self.transform.score_range(ends[1])[1], upper)
-        return np.where(loose, lower, self.values), np.where(loose, upper, self.values)
+        panel = self.panel
+        return self.transform.bounds(Samples(panel.coordinates[panel.station], panel.values, bounds=panel.bounds))
 
     @cached_property
     def censored(self) -> Array:
@@ -151,6 +143,12 @@ def crowds_levels(panel: Panel) -> bool:
     """Whether a column for each time's level would be too costly."""
     count = len(panel.clock)
     return count > LONG_SERIES or (count > 24 and count * len(panel) > 3_000_000)
+
+
+def starves_levels(panel: Panel) -> bool:
+    """Whether some time has non-detects and so few measured values that its own level could sink without end."""
+    measured = np.bincount(panel.time, panel.bounds[:, 0] == panel.bounds[:, 1])
+    return len(measured) > 2 and bool(np.any((measured < FEWEST_FOR_A_LEVEL) & (measured < np.bincount(panel.time))))
 
 
 def _time_column(panel: Panel, time_effect: str, times: Array) -> Array:

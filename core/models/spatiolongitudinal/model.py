@@ -19,7 +19,7 @@ from .clock import Clock
 from .evidence import Evidence, HeldOut, WithinRow, difference, hold_out_stations
 from .fitted import FittedPanel
 from .fitting import estimate_joint, estimate_two_step, estimate_within
-from .mean import LONG_SERIES, TIME_EFFECTS, Design, crowds_levels
+from .mean import LONG_SERIES, TIME_EFFECTS, Design, crowds_levels, starves_levels
 from .panel import Panel, labels_of
 from .pieces import MOST_EXACT
 from .spatial import FieldSettings, spatial_obstacle
@@ -151,6 +151,14 @@ class SpatioLongitudinal(Model):
                 )
             )
             return "drifting"
+        if self.time_effect == "levels" and self._filters and starves_levels(panel):
+            progress.inform(
+                translate(
+                    "Some times have next to nothing but non-detects, so the common level is fitted as one that drifts "
+                    "from each time to the next."
+                )
+            )
+            return "drifting"
         return self.time_effect
 
     def _candidates(self, design: Design, spatial: bool) -> list[str]:
@@ -159,9 +167,11 @@ class SpatioLongitudinal(Model):
         if not spatial:
             return ["longitudinal"]
         if self.structure == "auto":
-            if design.drifts or len(panel.clock) > LONG_SERIES:
+            if len(panel.clock) > LONG_SERIES:
                 return ["joint"]
-            rival = len(panel.names) <= MOST_EXACT and not design.censored.any() and not two_step_obstacle(panel)
+            rival = len(panel.names) <= MOST_EXACT and not (
+                design.drifts or design.censored.any() or two_step_obstacle(panel)
+            )
             return ["longitudinal", "joint"] + ["two_step"] * rival
         if self.compare and len(panel.clock) <= LONG_SERIES:
             return ["longitudinal", "joint" if self.structure == "longitudinal" else self.structure]

@@ -15,7 +15,7 @@ from ...data.samples.tiling import compact_groups
 from ...ground.arrays import Array, rows_by_value
 from ...ground.lapack import cholesky, product
 from ...ground.progress import Progress
-from .filtering import MOST_KEPT, Filter
+from .filtering import Filter
 from .panel import Request
 from .reml import Covariance, Regression, Solver
 from .sources import apply_covariance
@@ -23,6 +23,7 @@ from .visits import Data
 
 MOST_EXACT = 300  # stations
 PIECE, CORE, PATCH = 80, 48, 112  # stations
+MOST_HELD = 70_000  # visits whose filters stay in memory together
 
 
 class Pieces(Solver):
@@ -30,7 +31,7 @@ class Pieces(Solver):
         self.stations = [np.sort(group) for group in compact_groups(data.visits.coordinates, PIECE)]
         self.rows = [data.visits.rows_of(stations) for stations in self.stations]
         self.filters = [filter_of(data.take(rows)) for rows in self.rows]
-        if PIECE * len(data.visits) > MOST_KEPT:
+        if len(data.visits) > MOST_HELD:
             self.forget()
 
     @property

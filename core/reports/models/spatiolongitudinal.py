@@ -212,7 +212,13 @@ def _components(model: FittedPanel) -> Table:
 def _residual_checks(model: FittedPanel) -> list[Block]:
     white = np.where(model.design.censored, np.nan, model.regression.white[:, -1])
     blocks: list[Block] = [residual_picture(model), _residual_quantiles(model, white)]
-    test = multivariate_shapiro(model.panel.grid(white, np.nan))
+    test = None
+    if model.design.censored.any():
+        blocks.append(
+            translate("Only measured values have a residual, so with non-detects the residuals lean upwards.")
+        )
+    else:
+        test = multivariate_shapiro(model.panel.grid(white, np.nan))
     if test is not None:
         blocks.append(
             translate(
