@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingParameterCrs, QgsProcessingParameterFile
@@ -104,7 +105,20 @@ class ImportSamplesAlgorithm(Algorithm):
             if job.wants(name):
                 write_points(job, name, _storable(job, name, fields), places, crs)
                 store_facts(job, name, facts)
+                _name_after_file(job, name)
         job.results.update(COUNT=len(points), LEFT_OUT=table.left_out, EXCLUDED=table.excluded)
+
+
+def _name_after_file(job: Job, output: str) -> None:
+    """Reports print a layer's name, and the file's says more than "Samples"."""
+
+    def rename() -> None:
+        if job.wants_by_default(output) and job.context.willLoadLayerOnCompletion(job.results[output]):
+            stem = Path(job.text("INPUT")).stem
+            name = stem if output == "OUTPUT" else translate("{file}, to map", file=stem)
+            job.context.layerToLoadOnCompletionDetails(job.results[output]).name = name
+
+    job.at_finish(rename)
 
 
 def _in_one_zone(job: Job, points: Array, zones: Array, crs: Any) -> Array:

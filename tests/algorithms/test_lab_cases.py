@@ -9,6 +9,7 @@ from qgis.core import (
     QgsCoordinateTransformContext,
     QgsProcessingException,
     QgsProcessingOutputLayerDefinition,
+    QgsProject,
     QgsVectorFileWriter,
     QgsVectorLayer,
 )
@@ -147,8 +148,11 @@ def test_negative_predictions_are_pointed_out():
 
 
 def test_the_dialog_gets_a_wide_layer_only_where_it_differs():
-    outputs = {name: QgsProcessingOutputLayerDefinition(TEMPORARY) for name in ("OUTPUT", "OUTPUT_WIDE")}
-    assert "OUTPUT_WIDE" in imported("01_analytes", **outputs).results
+    outputs = {
+        name: QgsProcessingOutputLayerDefinition(TEMPORARY, QgsProject.instance()) for name in ("OUTPUT", "OUTPUT_WIDE")
+    }
+    loading = imported("01_analytes", **outputs).context.layersToLoadOnCompletion()
+    assert sorted(details.name for details in loading.values()) == ["01_analytes", "01_analytes, to map"]
     assert "OUTPUT_WIDE" not in imported("00_right", **outputs).results
 
 
