@@ -15,7 +15,7 @@ from osgeo import gdal
 from ....core.data.samples.results import Facts
 from ..gdal_calls import checked_gdal
 from ..job import Job
-from ..writing.staging import split_address
+from ..writing.sidecars import stored_text
 
 _KEY = "SILLMAP_FIELDS"
 
@@ -43,17 +43,7 @@ def store_facts(job: Job, output: str, facts: Mapping[str, Facts]) -> None:
 
 def stored_facts(source: Any, field: str) -> Facts:
     """Nothing is known of a layer that the importer did not write."""
-    with suppress(OSError, ValueError, TypeError, KeyError):
-        known = json.loads(source.properties.get(_KEY) or _in_geopackage(source) or "{}")[field]
+    with suppress(ValueError, TypeError, KeyError):
+        known = json.loads(stored_text(source, _KEY) or "{}")[field]
         return Facts(str(known["unit"]), int(known["without_limit"]), bool(known["true_negatives"]))
     return Facts()
-
-
-def _in_geopackage(source: Any) -> str | None:
-    path, name = split_address(source.uri)
-    if source.provider != "ogr" or not path.lower().endswith(".gpkg"):
-        return None
-    with checked_gdal():
-        dataset = gdal.OpenEx(path, gdal.OF_VECTOR, ["GPKG"])
-        layer = dataset and (dataset.GetLayerByName(name) if name else dataset.GetLayer(0))
-        return None if layer is None else layer.GetMetadataItem(_KEY)
