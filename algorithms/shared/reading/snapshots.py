@@ -34,6 +34,7 @@ class Source:
     def __init__(self, layer: Any, choice: Any = None, expressions: Any = None) -> None:
         """`choice` is Processing's definition of which features to take."""
         self.uri, self.provider, self.metadata = str(layer.source()), str(layer.providerType()), layer.metadata()
+        self.subset = str(layer.subsetString())
         self.properties = {key: layer.customProperty(key) for key in layer.customPropertyKeys()}
         self._name, self._fields, self._kind = str(layer.name()), layer.fields(), layer.wkbType()
         self._crs = QgsCoordinateReferenceSystem(layer.crs())
