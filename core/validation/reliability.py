@@ -34,6 +34,10 @@ def forecast_classes(validation: Validation, limit: Limit, rows: Array | None = 
     """Clopper-Pearson intervals, for the number of independent samples that each class is worth."""
     rows = np.arange(len(validation.measured)) if rows is None else rows
     forecast = limit.probability(validation.distribution)
+    alike = 0.0
+    if validation.units is not None and _crowding(validation.units) > 1:
+        effect = design_effect(np.nan_to_num(limit.errors(validation.distribution, validation)), validation.units)
+        alike = (effect - 1) / (_crowding(validation.units) - 1)
     classes, found = np.digitize(forecast[rows], CLASS_EDGES), []
     for index in np.unique(classes):
         own = rows[classes == index]
@@ -42,8 +46,9 @@ def forecast_classes(validation: Validation, limit: Limit, rows: Array | None = 
             continue
         seen = float(np.mean(weights * outcomes))
         size = len(own) / np.mean(weights**2)
-        if validation.units is not None:
-            size /= design_effect(weights * (outcomes - forecast[own]), validation.units[own])
+        if validation.units is not None:  # a class with few exceedances shows little of how alike they are
+            units = validation.units[own]
+            size /= max(design_effect(weights * (outcomes - forecast[own]), units), 1 + alike * (_crowding(units) - 1))
         low = betaincinv(size * seen, size * (1 - seen) + 1, 0.025) if seen > 1e-9 else 0.0
         high = betaincinv(size * seen + 1, size * (1 - seen), 0.975) if seen < 1 - 1e-9 else 1.0
         found.append(ForecastClass(float(forecast[own].mean()), seen, float(low), float(high)))
@@ -54,8 +59,12 @@ def design_effect(values: Array, units: Array | None) -> float:
     """How many times the variance of the values' mean is that of independent ones, as a unit's values are alike."""
     if units is None:
         return 1.0
-    _, index, sizes = np.unique(units, return_inverse=True, return_counts=True)
-    most, centred = float(np.sum(sizes**2) / len(values)), values - values.mean()
-    if len(sizes) < 5 or np.ptp(values) < 1e-12:  # nothing to estimate it from
-        return most
-    return float(np.clip(np.sum(np.bincount(index, centred) ** 2) / np.sum(centred**2), 1, most))
+    index, centred = np.unique(units, return_inverse=True)[1], values - values.mean()
+    if index.max() < 4 or np.ptp(values) < 1e-12:  # nothing to estimate it from
+        return _crowding(units)
+    return float(np.clip(np.sum(np.bincount(index, centred) ** 2) / np.sum(centred**2), 1, _crowding(units)))
+
+
+def _crowding(units: Array) -> float:
+    """The design effect if a unit's values were all the same."""
+    return float(np.sum(np.bincount(units) ** 2) / len(units))

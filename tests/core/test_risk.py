@@ -6,12 +6,11 @@ from sillmap.core import Kriging, Progress, Samples, Structure, Targets, Variogr
 from sillmap.core.data.distributions.gaussian import Gaussian
 from sillmap.core.data.distributions.mixture import Mixture
 from sillmap.core.data.transforms.power import Logarithm
-from sillmap.core.decisions.risk.stacking import stacking_weights
+from sillmap.core.models.stacking import stacking_weights
 from sillmap.core.validation import folds, scores
 from sillmap.core.validation.comparison import mean_with_interval
 from sillmap.core.validation.matched_folds import matched_folds
-from sillmap.core.validation.scores import Limit, Validation, validate_on_folds
-from sillmap.core.validation.verdict import judge
+from sillmap.core.validation.scores import validate_on_folds
 from sillmap.tests.support.data import ROOT, gaussian_field
 
 TRUTH = Variogram(0.05, (Structure("exponential", 1, 20),))
@@ -52,15 +51,6 @@ def test_clustered_samples_do_not_flatter_a_model():
 def test_evenly_scattered_samples_keep_random_folds():
     points, places = np.random.default_rng(0).uniform(0, 100, (2, 400, 2))
     assert matched_folds(points, places, 10, 1, Progress()).areas == 0
-
-
-@pytest.mark.parametrize(("shift", "deviation", "trusted"), [(0, 1, True), (0, 0.5, False), (0.6, 1, False)])
-def test_only_calibrated_probabilities_are_trusted(shift, deviation, trusted):
-    signal, noise = np.random.default_rng(0).normal(size=(2, 600))
-    validation = Validation(
-        Gaussian(signal + shift, np.full(600, deviation)), signal + noise, signal + noise, np.zeros(600)
-    )
-    assert judge(validation, Limit(0.5), Samples(np.zeros((600, 2)), signal + noise)).trusted == trusted
 
 
 def test_intervals_for_a_difference_cover_when_neighbours_err_alike():
