@@ -67,7 +67,7 @@ class ForestAlgorithm(Algorithm):
         from .shared.writing.reporting import wants_report
 
         layer, progress = read_samples(job), job.progress
-        prediction = Prediction(job, layer.plane, layer.samples, layer.predictors.covariates)
+        prediction = Prediction(job, layer.plane, layer.samples, layer.predictors.covariates, layer=layer)
         trees, leaf_size = job.integer("TREES") or Forest.trees, job.integer("LEAF_SIZE") or Forest.leaf_size
         fit = Forest(layer.predictors, trees, leaf_size, job.seed).fit(layer.samples, progress.part(0, 0.3))
         importances, sections = [], []

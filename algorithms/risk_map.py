@@ -38,7 +38,7 @@ class RiskMapAlgorithm(Algorithm):
             *blocks.samples_block(),
             blocks.nondetects(),
             blocks.unit(),
-            *blocks.prediction_block(),
+            *blocks.prediction_block(keep_model=True),
             *blocks.predictors_block(),
             declare.text_result("VERDICT", translate("Verdict: trusted or caution")),
             declare.text_result("CHOSEN_MODEL", translate("Chosen model")),
@@ -55,7 +55,7 @@ class RiskMapAlgorithm(Algorithm):
         layer = read_samples(job)
         samples, progress = layer.samples, job.progress
         samples.require(3)
-        prediction = Prediction(job, layer.plane, samples, layer.predictors.covariates)
+        prediction = Prediction(job, layer.plane, samples, layer.predictors.covariates, layer=layer)
         if job.integer("FOLDS") == 0:
             progress.inform(translate("The choice of model needs cross-validation, so it runs all the same."))
         risk = risk_map(
