@@ -96,8 +96,6 @@ def shortlist(traits: Traits, predictors: Predictors) -> list[Entry]:
     ]
     if predictors != Predictors():
         entries.append(Entry(Kriging(isotropic, transform=scales[0])))
-    if not plain_suits and not large:
-        entries.append(Entry(Kriging(), eligible=False))
     if not FEWEST_FOR_MORE <= traits.count <= MOST_FOR_LATENT_FIELD:
         return entries
     if traits.is_proportion:

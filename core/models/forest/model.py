@@ -22,6 +22,7 @@ from ...data.samples.predictors import Predictors
 from ...data.samples.sites import Samples, Targets, is_text
 from ...data.transforms.base import Warp
 from ...engines.covariance.fitting import VariogramSettings
+from ...engines.covariance.posterior import mixed
 from ...engines.estimates import Parameter
 from ...ground.arrays import Array
 from ...ground.errors import InputError
@@ -76,8 +77,12 @@ class Forest(Model):
 
 
 def _left_out(guide: FittedKriging) -> Gaussian:
-    scores = cast(Gaussian, held_out_scores(guide, guide.fold_units()))
-    return Gaussian(scores.centre, np.maximum(scores.deviation, _LEAST_DEVIATION))
+    """With the variograms and the transform held. The guide's predictions are widened for their being fitted."""
+    shares, units = np.array([[share] for share, _ in guide.members]), guide.fold_units()
+    parts = [cast(Gaussian, held_out_scores(member, units)) for _, member in guide.members]
+    means, deviations = np.array([(part.centre, part.deviation) for part in parts]).transpose(1, 0, 2)
+    mean, variance = mixed(shares, means, deviations**2)
+    return Gaussian.from_variance(mean, np.maximum(variance, _LEAST_DEVIATION**2))
 
 
 def drift_of(predictors: Predictors, samples: Samples) -> Predictors:
@@ -114,7 +119,7 @@ class FittedForest(FittedModel):
 
     @cached_property
     def lessons(self) -> tuple[Lesson, Lesson]:
-        return Lesson.both(*self.warp.score_range(self.samples.values), self.left_out)
+        return Lesson.both(*self.guide.data.score_bounds, self.left_out)
 
     @cached_property
     def coder(self) -> Coder:
