@@ -293,6 +293,16 @@ def test_a_fold_is_fitted_as_if_its_stations_had_never_been_seen(structure):
     assert again.predict(targets).sd() == pytest.approx(fresh.predict(targets).sd(), rel=0.03)
 
 
+def test_a_map_is_set_beside_its_own_time_or_the_stations_means():
+    table, model = small()
+    assert sorted(model.at_time("3").mapped_samples().values) == sorted(table.z[table.year == 3])
+    assert not len(model.at_time("50").mapped_samples())
+    means = model.mapped_samples()
+    assert dict(zip(means.columns["station"], means.values)) == pytest.approx(
+        table.groupby("station").z.mean().to_dict()
+    )
+
+
 def test_parameters_on_a_bound_are_named():
     table, progress = small()[0], Progress()
     steady = table.assign(z=table.groupby("station").z.transform("first") + 0.05 * table.year + table.x / 10)

@@ -133,6 +133,13 @@ class NetworkOutputs:
         quantities = Quantities(counts, names, prediction.level, limit)
         summary = area.draw(grid, quantities, prediction.columns, paths, progress, titles, points)
 
+        if "p_exceed" in names and summary.headline.area:
+            message = translate(
+                "More exceedances than allowed are expected in {share} of the mapped area.",
+                share=format_share(summary.headline.average("p_exceed")),
+            )
+            progress.inform(message, "headline")
+
         def legend(name: str) -> Legend:
             if name == "p_exceed":
                 return probability_legend(titles[name])

@@ -60,7 +60,7 @@ def station_trends(model: FittedPanel, level: float = 0.95) -> dict[str, Array]:
 def trend_unit(model: FittedPanel) -> str:
     clock = model.panel.clock
     if clock.in_years:
-        return translate("a year")
+        return translate("per year")
     return translate("for each unit of time ({unit})", unit=UNITS[clock.unit]())
 
 

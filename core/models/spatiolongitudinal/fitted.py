@@ -31,7 +31,7 @@ from .fitting import Fit, estimate_again
 from .joint import Joint, Serial
 from .longitudinal import Longitudinal
 from .mean import TIME_EFFECTS, Design
-from .panel import Panel, Request
+from .panel import Panel, Request, mean_measurements
 from .periods import Period, Snapshot
 from .pieces import Patches, widen
 from .reml import Estimate, Regression
@@ -241,7 +241,18 @@ class FittedPanel(FittedModel):
         return self.panel.clock.read(np.array([self.time])) if self.time else self.panel.clock.times
 
     def mapped_rows(self) -> Array:
-        return np.flatnonzero(np.isin(self.panel.clock.times, self._mapped_times)[self.panel.time[self.panel.visit]])
+        """That time's samples; for the period's mean, one for each station."""
+        if len(self._mapped_times) > 1:
+            return self.design.first_samples
+        return np.flatnonzero(self.panel.clock.times[self.panel.time[self.panel.visit]] == self._mapped_times[0])
+
+    def mapped_samples(self) -> Samples:
+        """A map of the mean is set beside each station's mean: its single visits may exceed where the mean does not."""
+        panel, samples = self.panel, self.samples.take(self.mapped_rows())
+        if len(self._mapped_times) == 1:
+            return samples
+        values, bounds = mean_measurements(panel.station, panel.values, panel.bounds)
+        return replace(samples, values=values, bounds=bounds)
 
     def station_effects(self, progress: Progress) -> Gaussian:
         """Each station's BLUP, with the standard deviation of its error, on the modelled scale."""

@@ -82,22 +82,21 @@ class Panel(Visits):
 
     def average(self, values: Array) -> Array:
         """From a row a sample to a row a visit."""
-        order, counts = np.argsort(self.visit, kind="stable"), np.bincount(self.visit)
-        return (np.add.reduceat(values[order], np.cumsum(counts) - counts).T / counts).T
+        return _means(self.visit, values)
 
     @cached_property
+    def _measurements(self) -> tuple[Array, Array]:
+        samples = self.samples
+        return mean_measurements(self.visit, samples.values, np.column_stack([samples.lower, samples.upper]))
+
+    @property
     def values(self) -> Array:
         """Of each visit: the mean of its samples."""
-        return self.average(self.samples.values)
+        return self._measurements[0]
 
-    @cached_property
+    @property
     def bounds(self) -> Array:
-        """Of each visit. It is an interval only if all its samples are, and open on one side at most."""
-        samples = self.samples
-        with np.errstate(invalid="ignore"):
-            bounds = self.average(np.column_stack([samples.lower, samples.upper]))
-        loose = (self.average(1.0 * samples.censored) == 1) & np.isfinite(bounds).any(axis=1)
-        return np.where(loose[:, None], bounds, self.values[:, None])
+        return self._measurements[1]
 
     def request(self, sites: Sites, default_time: float) -> Request:
         """A site is a known station if it has that id, or if it has no id and stands on a lone station."""
@@ -196,6 +195,18 @@ class Panel(Visits):
                 **words,
             )
         )
+
+
+def mean_measurements(group: Array, values: Array, bounds: Array) -> tuple[Array, Array]:
+    """Each group's mean and its bounds. It is an interval only if all its rows are, and open on one side at most."""
+    values, loose = _means(group, values), _means(group, 1.0 * (bounds[:, 0] < bounds[:, 1])) == 1
+    bounds = _means(group, bounds)
+    return values, np.where((loose & np.isfinite(bounds).any(axis=1))[:, None], bounds, values[:, None])
+
+
+def _means(group: Array, values: Array) -> Array:
+    order, counts = np.argsort(group, kind="stable"), np.bincount(group)
+    return (np.add.reduceat(values[order], np.cumsum(counts) - counts).T / counts).T
 
 
 def labels_of(sites: Sites, name: str) -> Array:
