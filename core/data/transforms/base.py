@@ -84,7 +84,10 @@ class Warp(Transform):
     def bounds(self, samples: Samples) -> tuple[Array, Array]:
         """A value that holds much probability, such as a pile of zeros, is an interval of scores too."""
         with np.errstate(invalid="ignore"):
-            lower, upper = self.score_range(samples.lower)[0], self.score_range(samples.upper)[1]
+            starts, ends = self.score_range(samples.lower), self.score_range(samples.upper)
+        # An interval leaves out its own limit, and so any pile of values there.
+        inside = samples.censored & (starts[1] < ends[0])
+        lower, upper = np.where(inside, starts[1], starts[0]), np.where(inside, ends[0], ends[1])
         lower, upper = (
             np.where(np.isinf(old), old, new) for old, new in ((samples.lower, lower), (samples.upper, upper))
         )
