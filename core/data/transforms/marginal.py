@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import eigh, qr
 from scipy.optimize import minimize, minimize_scalar
 from scipy.special import boxcox, ndtr, ndtri
 
 from ...ground.arrays import Array
-from ...ground.lapack import product
+from ...ground.lapack import gram, product
 from ..samples.sites import Samples
 from ..truncated import truncated_moments
 
 _GOLDEN = (5**0.5 - 1) / 2
 _REDISTRIBUTIONS = 5
+_DEPTH = 7.0  # deviations
 
 
 def censored_normal(lower: Array, upper: Array, design: Array | None = None) -> tuple[Array, float, float]:
@@ -34,6 +35,19 @@ def censored_normal(lower: Array, upper: Array, design: Array | None = None) -> 
     best = minimize(loss, np.zeros(len(bounds)), jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-12})
     likelihood = -best.fun * count - exact.sum() * np.log(unit)
     return start + unit * product(basis, best.x[1:]), unit * float(np.exp(best.x[0])), float(likelihood)
+
+
+def closed_where_unidentified(lower: Array, upper: Array, design: Array) -> tuple[Array, Array]:
+    """The bounds, with an end put to those of a class that has open intervals alone: its mean would run to infinity."""
+    closed = np.isfinite(lower) & np.isfinite(upper)
+    if closed.all() or design.shape[1] < 2:
+        return lower, upper
+    values, axes = eigh(gram(design[closed]))
+    rows = np.abs(product(design, axes[:, values < 1e-11 * values[-1]])).sum(axis=1) > 1e-4
+    if not rows.any():
+        return lower, upper
+    limits, depth = anchors(lower, upper)[rows], _DEPTH * censored_normal(lower, upper, design)[1]
+    return np.where(rows, lower.clip(limits.min() - depth), lower), np.where(rows, upper.clip(max=limits.max() + depth), upper)
 
 
 def anchors(lower: Array, upper: Array) -> Array:

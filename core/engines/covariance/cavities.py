@@ -18,7 +18,7 @@ from .observations import Observations
 from .variogram import Variogram
 
 _MOST_KEPT = 4000  # blocks; more are built anew in each pass, so that memory stays steady
-_VAGUE = 25.0  # the coefficients' prior variance, in variances of the data: a class of non-detects alone stays finite
+_VAGUE = 25.0  # the coefficients' prior variance, in variances of the data; it steadies the first passes
 
 
 class Reduced(NamedTuple):

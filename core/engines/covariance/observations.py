@@ -13,6 +13,7 @@ from ...data.samples.locations import Locations, diagonal, find_locations
 from ...data.samples.predictors import Terms
 from ...data.samples.sites import Samples, Sites
 from ...data.transforms.base import Transform
+from ...data.transforms.marginal import closed_where_unidentified
 from ...ground.arrays import Array
 from ...ground.lapack import gram
 from .blocks import Block, ordered_blocks, surrounded_blocks, whole
@@ -70,7 +71,7 @@ class Observations:
 
     @cached_property
     def score_bounds(self) -> tuple[Array, Array]:
-        return self.transform.bounds(self.samples)
+        return closed_where_unidentified(*self.transform.bounds(self.samples), self.terms.matrix(self.samples))
 
     @property
     def is_interval(self) -> Array:
