@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..data.samples.tiling import spread_rows
-from ..engines.covariance.candidates import METHODS
+from ..engines.covariance.candidates import LIKELIHOODS, METHODS
 from ..engines.covariance.empirical import Lags, directional_variograms, variogram_map
 from ..engines.covariance.fitting import VariogramFit
+from ..engines.covariance.misfit import Misfit, find_misfit
+from ..engines.covariance.posterior import Posterior
 from ..engines.covariance.remarks import describe
 from ..engines.covariance.variogram import Variogram
 from ..ground.arrays import Array
@@ -66,20 +68,33 @@ def directions_picture(
     return picture(figure, caption)
 
 
-def variogram_section(fit: VariogramFit, progress: Progress, detailed: bool = False) -> Section:
+def variogram_section(
+    fit: VariogramFit, progress: Progress, detailed: bool = False, posterior: Posterior | None = None
+) -> Section:
     data, unit = fit.observations, fit.observations.samples.frame.unit_label
     lags = fit.lags(progress)
     figure, panels = new_figure(2 if detailed else 1)
     draw_variogram(panels[0], lags, fit.variogram, fit.reach, unit)
     caption = translate(
-        "The variogram of {scale}, less the fitted mean: dots grow with their pairs, and the line is the model. "
-        "A model that predicts well need not pass through the dots.",
+        "The variogram of {scale}, less the fitted mean: dots grow with their pairs, and the line is the model.",
         scale=data.transform.label(),
     )
+    if posterior is not None:
+        _draw_band(panels[0], posterior, fit.reach)
+        caption += " " + translate("The band holds 90% of the plausible variograms.")
+    if data.has_intervals:
+        caption += " " + translate("For the dots, each value known only as an interval is drawn from the model.")
+    misfit = find_misfit(fit, lags, progress)
+    if misfit is not None and misfit.through_dots is not None:
+        distances = np.linspace(0, fit.reach, 200)
+        panels[0].plot(distances, misfit.through_dots.semivariance(distances), color=BLUE, linestyle="--", linewidth=1)
+        caption += " " + translate("The dashed curve is fitted through the dots, for comparison.")
     if detailed:
         _draw_correlogram(panels[1], lags, data.variance, fit.reach, unit)
         caption += " " + translate("Beside it, the correlogram and covariogram.")
     blocks: list[Block] = [describe(fit.variogram, unit), picture(figure, caption)]
+    if misfit is not None:
+        blocks.append(_why_off_the_dots(fit, misfit))
     anisotropic = any(item.ratio < 1 for item in fit.variogram.structures)
     if detailed or anisotropic:
         model = fit.variogram if anisotropic else None
@@ -113,6 +128,55 @@ def variogram_report(fit: VariogramFit, progress: Progress) -> Page:
         )
     section = variogram_section(fit, progress, detailed=True)
     return Page(translate("Variogram of {name}", name=samples.name), [finding], [section], progress.notes)
+
+
+def _why_off_the_dots(fit: VariogramFit, misfit: Misfit) -> str:
+    if misfit.ratio > 1:
+        parts = [
+            translate("The line lies above the dots, by about {percent}%.", percent=round(100 * misfit.ratio - 100))
+        ]
+    else:
+        parts = [
+            translate("The line lies below the dots, by about {percent}%.", percent=round(100 - 100 * misfit.ratio))
+        ]
+    chosen = fit.candidates[0]
+    if chosen.method in LIKELIHOODS:
+        parts.append(
+            translate(
+                "It was not fitted to them, but to the samples themselves, by likelihood. That heeds most how close "
+                "samples differ, which is what kriging relies on. The dots share their samples, so they rise and fall "
+                "together by chance, and more so at long distances."
+            )
+        )
+    elif abs(chosen.factor - 1) > 0.05:
+        parts.append(
+            translate(
+                "It was fitted through them and then multiplied by {factor}, so that the stated errors match those "
+                "of cross-validation. That changes no kriging weight.",
+                factor=chosen.factor,
+            )
+        )
+    else:
+        parts.append(translate("No curve of this family follows them more closely."))
+    if misfit.errors is not None:
+        parts.append(
+            translate(
+                "Leaving out one sample at a time, the error (RMSE) is {own} with the line and {other} with the dashed "
+                "curve.",
+                own=misfit.errors[0],
+                other=misfit.errors[1],
+            )
+        )
+    parts.append(translate("A trend or a covariate that is left out can also part the two."))
+    return " ".join(parts)
+
+
+def _draw_band(panel: Any, posterior: Posterior, reach: float) -> None:
+    distances = np.linspace(0, reach, 30)
+    curves = [item.semivariance(distances) for item in posterior.draw(60, np.random.default_rng(0))]
+    low, high = np.quantile(curves, [0.05, 0.95], axis=0)
+    panel.fill_between(distances, low, high, color=ORANGE, alpha=0.15, linewidth=0)
+    panel.set_ylim(0, max(panel.get_ylim()[1], min(1.02 * high.max(), 1.5 * panel.get_ylim()[1])))
 
 
 def _label_axes(panel: Any, reach: float, unit: str) -> None:

@@ -6,6 +6,7 @@ from sillmap.core.data.distributions.gaussian import Gaussian
 from sillmap.core.data.transforms.base import Identity
 from sillmap.core.data.transforms.normal_score import NormalScore
 from sillmap.core.data.transforms.power import BoxCox, Logarithm, boxcox_power
+from sillmap.core.data.transforms.tempered import Tempered
 
 VALUES = np.random.default_rng(0).lognormal(size=400)
 TRANSFORMS = [
@@ -14,6 +15,8 @@ TRANSFORMS = [
     BoxCox(0),
     BoxCox(0.3, 2),
     BoxCox(1.4),
+    Tempered(Logarithm(), 2.0, 1.5),
+    Tempered(BoxCox(0.3, 2), 2.0, 1.5),
     NormalScore.fit(VALUES),
     NormalScore.fit(np.maximum(VALUES, 1)),
 ]

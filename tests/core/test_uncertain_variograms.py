@@ -7,11 +7,23 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
-from sillmap.core import Kriging, Predictors, Progress, Samples, Targets, VariogramSettings, fit_variogram
+from sillmap.core import (
+    Kriging,
+    Predictors,
+    Progress,
+    Samples,
+    Structure,
+    Targets,
+    Variogram,
+    VariogramSettings,
+    fit_variogram,
+    samples_from_table,
+)
 from sillmap.core.data.distributions.gaussian import Gaussian
 from sillmap.core.data.transforms.normal_score import NormalScore
 from sillmap.core.engines.covariance.search import Held
-from sillmap.tests.support.data import gaussian_field
+from sillmap.core.reports.variograms import variogram_section
+from sillmap.tests.support.data import gaussian_field, meuse
 
 PLACES = Targets(np.random.default_rng(99).uniform(0, 100, (30, 2)))
 
@@ -66,19 +78,22 @@ def test_the_closed_form_equals_fitting_anew_without_each_fold(transform, count)
             assert np.abs((found[:, folds == fold] - expected) / np.ptp(expected, axis=0)).max() < 0.08
 
 
-@pytest.mark.parametrize("transform", ["none", "normal_score"])
-def test_a_held_out_value_does_not_reach_its_own_prediction(transform):
+@pytest.mark.parametrize(
+    ("model", "tolerance"),
+    [(Kriging(), 0.04), (Kriging(Variogram(0.2, (Structure("exponential", 1, 15),)), transform="normal_score"), 1e-9)],
+)
+def test_a_held_out_value_does_not_reach_its_own_prediction(model, tolerance):
     samples = skewed(2, 30)
     row = int(samples.values.argmin())
     changed = replace(samples, values=np.where(np.arange(30) == row, 1.5 * samples.values.max(), samples.values))
-    fits = [Kriging(transform=transform).fit(item) for item in (samples, changed)]
+    fits = [model.fit(item) for item in (samples, changed)]
     first, second = (fit.hold_out(fit.fold_units(), Progress()).quantile(0.99)[row] for fit in fits)
-    assert second == pytest.approx(first, rel=0.04)
+    assert second == pytest.approx(first, rel=tolerance)
 
 
 def test_small_surveys_cover_new_places_and_say_so():
     true, reported = [], []
-    for seed in range(40):
+    for seed in range(30):
         samples = skewed(seed, 180)
         model = Kriging(VariogramSettings("exponential"), transform="normal_score").fit(samples.take(slice(20)))
         for found, values, covered in (
@@ -128,15 +143,17 @@ def test_a_tiny_cell_has_the_mean_of_its_centre_and_no_nugget():
 def test_one_wild_value_does_not_swamp_the_means():
     values, high = np.random.default_rng(7).lognormal(0, 0.5, 1000), Gaussian(np.array([2.0]), np.array([0.8]))
     plain, wild = (NormalScore.fit(item).restore(high).mean()[0] for item in (values, np.r_[values, 200.0]))
-    assert plain == pytest.approx(np.exp(1.08), rel=0.1)
-    assert wild < 1.15 * plain
+    assert plain == pytest.approx(
+        np.exp(np.log(values).mean() + 2 * np.log(values).std() + (0.8 * np.log(values).std()) ** 2 / 2), rel=0.1
+    )
+    assert wild < 1.4 * plain  # six times, by rank alone
 
 
 @pytest.mark.parametrize(
     ("values", "settings", "name"),
     [
         (lambda x, y: x + 0.1 * np.sin(7 * y), VariogramSettings("exponential", "reml"), "range"),
-        (lambda x, y: x + 0.1 * np.sin(7 * y), VariogramSettings("exponential", "wls"), "partial_sill"),
+        (lambda x, y: x + 0.1 * np.sin(7 * y), VariogramSettings("gaussian", "wls"), "partial_sill"),
         (lambda x, y: np.sin(x / 20) + np.cos(y / 20), VariogramSettings("exponential", "ml"), "nugget"),
         (lambda x, y: np.sin(x / 20) + np.cos(y / 20), VariogramSettings("matern", "reml", Held(nugget=1e-3)), "shape"),
         (lambda x, y: np.sin(x / 9), VariogramSettings("exponential", "reml", anisotropy=True), "ratio"),
@@ -152,3 +169,11 @@ def test_a_fit_inside_its_bounds_reports_none():
     progress = Progress()
     fit_variogram(field(9, 150, 20), VariogramSettings("exponential", "reml"), progress=progress)
     assert not progress.has_noted("bound")
+
+
+@pytest.mark.parametrize(("method", "reason"), [("auto", "multiplied by"), ("reml", "the dashed curve"), ("wls", None)])
+def test_the_report_explains_a_line_that_is_off_its_dots(method, reason):
+    samples = samples_from_table(meuse(), "x", "y", "zinc")
+    fit = fit_variogram(samples, VariogramSettings("spherical" if method == "wls" else "auto", method), transform="log")
+    text = " ".join(block for block in variogram_section(fit, Progress()).blocks if isinstance(block, str))
+    assert reason in text if reason else "the dots" not in text

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from ...ground.arrays import Array
@@ -10,10 +12,11 @@ from ...ground.files import State
 from ...ground.progress import Progress
 from ...ground.text import translate
 from ..samples.sites import Samples
-from .base import Identity, Indicator, Transform
+from .base import Identity, Indicator, Transform, Warp
 from .marginal import censored_boxcox_power, filled_values
 from .normal_score import NormalScore
 from .power import BoxCox, Logarithm, boxcox_power
+from .tempered import Tempered
 
 
 def fit_transform(kind: str, samples: Samples, design: Array, threshold: float | None, progress: Progress) -> Transform:
@@ -77,6 +80,9 @@ def require_positive(samples: Samples) -> None:
 
 
 def transform_from_state(state: State) -> Transform:
+    if "knee" in state:
+        warp = transform_from_state({key: value for key, value in state.items() if key != "knee"})
+        return Tempered(cast(Warp, warp), float(state["knee"]), float(state["spread"]))
     if state["kind"] == "boxcox":
         return BoxCox(float(state["power"]), float(state["unit"]))
     if state["kind"] == "normal_score":

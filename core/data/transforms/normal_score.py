@@ -35,11 +35,14 @@ class NormalScore(Warp):
     def fit(cls, values: Array) -> NormalScore:
         ordered, count = np.sort(values), len(values)
         scores = ndtri(np.arange(1, count + 1) / (count + 1))  # the chance that a new value falls below each
-        scores += _wildness(ordered, scores)
+        added = _wildness(ordered, scores)
+        scores += added
         ranks = np.searchsorted(scores, np.linspace(scores[0], scores[-1], MOST_KNOTS)).clip(0, count - 1)
         chosen = ordered[ranks]
         ends = np.union1d(np.searchsorted(ordered, chosen), np.searchsorted(ordered, chosen, "right") - 1)
         knot_scores, knot_values = scores[ends], ordered[ends]
+        if added.any():
+            knot_scores, knot_values = _curved(knot_scores, knot_values, float(scores[added == 0][-1]))
         # The tails' slopes come from the outermost unit of score; a pile of ties at an end stays a bound.
         low_slope = np.interp(scores[0] + 1, knot_scores, knot_values) - ordered[0]
         high_slope = ordered[-1] - np.interp(scores[-1] - 1, knot_scores, knot_values)
@@ -114,3 +117,13 @@ def _wildness(ordered: Array, scores: Array) -> Array:
         slope = _STEEPEST * np.log(heights[last] / heights[middle]) / (scores[last] - scores[middle])
         added[last:] = scores[last] + np.log(heights[last:] / heights[last]) / slope - scores[last:]
     return np.maximum.accumulate(added.clip(0, _MOST_MOVED))
+
+
+def _curved(scores: Array, values: Array, start: float) -> tuple[Array, Array]:
+    """With knots at equal ratios in the wide gaps above this score, where a straight line would rise too soon."""
+    gaps = np.flatnonzero((scores[1:] > start) & (np.diff(scores) > 0.3) & (values[:-1] > 0) & (np.diff(values) > 0))
+    inner = [
+        space(knots[gaps], knots[gaps + 1], 8)[1:-1].T.ravel()
+        for space, knots in ((np.linspace, scores), (np.geomspace, values))
+    ]
+    return np.insert(scores, np.repeat(gaps + 1, 6), inner[0]), np.insert(values, np.repeat(gaps + 1, 6), inner[1])

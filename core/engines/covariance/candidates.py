@@ -151,5 +151,8 @@ def _calibrated(candidate: Candidate, progress: Progress) -> Candidate:
         translate("The variogram was multiplied by {factor}, so that its errors match cross-validation.", factor=factor)
     )
     return replace(
-        candidate, variogram=candidate.variogram.scaled(factor), skill=Skill(skill.errors, skill.variances * factor)
+        candidate,
+        variogram=candidate.variogram.scaled(factor),
+        factor=factor,
+        skill=Skill(skill.errors, skill.variances * factor),
     )

@@ -29,6 +29,7 @@ class Candidate:
     parameter_count: int = 0
     skill: Skill | None = None
     objection: str = ""
+    factor: float = 1.0  # by which a curve through the lags was multiplied
     ends: tuple[str, ...] = ()  # the parameters on a bound of the search
 
     @classmethod

@@ -18,12 +18,14 @@ from ...ground.linear import add_to_diagonal
 from ...ground.progress import Progress
 from ...ground.text import translate
 from .blocks import Block
+from .families import FAMILIES
 from .observations import Observations
 from .scoring import Local, descend
 from .search import Search
 from .variogram import Structure, Variogram
 
 _STEP = 1e-6
+_NEARLY_AS_GOOD = 10.0  # in deviance
 
 
 class Sums(NamedTuple):
@@ -171,6 +173,8 @@ class Likelihood:
                 descents = [
                     descend(partial(self._near, search, progress), start, search.bounds, tolerance) for start in tries
                 ]
+                if len(starts) != 1 and "cosine0" in search.limits and len(search.families) == 1:
+                    descents += self._banded(search, progress, *min(descents, key=lambda item: item[1])[:2], tolerance)
                 point, _, converged = min(descents, key=lambda descent: descent[1])
             variogram = search.variogram(point)
             try:
@@ -183,6 +187,27 @@ class Likelihood:
         share = sum(len(block.rows) - block.given for block in self.blocks) / len(data)
         value = -deviance.value / 2 + (0 if data.completion is None else share * data.completion.log_correction)
         return Maximum(variogram.scaled(scale), value, bool(converged), search, point, near and near.curvature)
+
+    def _banded(
+        self, search: Search, progress: Progress, found: Array, value: float, tolerance: float
+    ) -> list[tuple[Array, float, bool]]:
+        """Narrow bands, as along a road, look like noise from any mild anisotropy, so they get a start of their own."""
+        variogram = search.variogram(found)
+        east, north = np.linalg.eigh(np.cov(self.observations.coordinates.T))[1][:, 1]
+        main, total = variogram.structures[0], variogram.sill
+        reach = min(1.5 * main.range * np.sqrt(main.ratio), search.diameter / 2)
+        points = [
+            search.point(
+                Variogram(0.1 * total, (replace(main, partial_sill=total, range=reach, angle=angle, ratio=0.07),))
+            )
+            for angle in np.degrees(np.arctan2(east, north)) % 180 + np.arange(0, 180, 45)
+        ]
+        values = [self._value(search, point, progress) for point in points]
+        if not FAMILIES[main.family].has_sill or min(values) > value + _NEARLY_AS_GOOD:
+            return []
+        return [
+            descend(partial(self._near, search, progress), points[int(np.argmin(values))], search.bounds, tolerance)
+        ]
 
     def _grid(self, search: Search, precise: bool) -> list[Array]:
         shortest = 2 * search.diameter / np.sqrt(len(self.observations))

@@ -17,8 +17,9 @@ LONGEST_RANGE = 3.0  # in diameters of the samples
 SHORTEST_RANGE = 1e-5
 LEAST_RATIO = 0.05
 _VARIANCE_LIMITS = (np.log(1e-7), np.log(1e7))
-# Priors. The nugget's share of the sill is beta; the other coordinates are normal, with these deviations.
+# Priors. The nugget's share of the sill is beta, anisotropy is Student's t and the other coordinates are normal.
 _NUGGET_SHAPES = (0.6, 1.0)
+_STRETCH_FREEDOM = 3.0
 _TYPICAL_RANGE = 0.3  # the practical range, in diameters
 _DEVIATIONS = {"sill": 2.0, "range": 1.1, "shape": 0.7, "cosine": 0.5, "sine": 0.5, "stretch": 0.7, "angle": 3.0}
 
@@ -80,18 +81,21 @@ class Search:
 
     def penalty(self, point: Array) -> Local:
         """−2 log of the prior density, up to a constant; nothing unless `cautious`."""
-        centres, precisions, share = self._prior
+        centres, precisions, share, turning = self._prior
         first, second = _NUGGET_SHAPES
         odds, both = float(share @ point), (first + second) * share.any()
+        stretch = turning @ point**2 / _STRETCH_FREEDOM
         value = precisions @ (point - centres) ** 2 + 2 * (both * np.logaddexp(0, odds) - first * odds)
+        value += (_STRETCH_FREEDOM + 2) * np.log1p(stretch)
+        precisions = precisions + turning * (1 + 2 / _STRETCH_FREEDOM) / (1 + stretch)
         slope = 2 * precisions * (point - centres) + 2 * (both * expit(odds) - first) * share
         curvature = np.diag(2 * precisions) + 2 * both * max(expit(odds) * expit(-odds), 0.1) * np.outer(share, share)
         return Local(float(value), slope, curvature)
 
     @cached_property
     def _prior(self) -> Array:
-        """The coordinates' centres and precisions, and their weights in the log odds of the nugget."""
-        rows = np.zeros((len(self.limits), 3))
+        """The coordinates' centres and precisions, their weights in the nugget's log odds, and those of anisotropy."""
+        rows = np.zeros((len(self.limits), 4))
         for row, name in zip(rows, self.limits if self.cautious else ()):
             if name == "nugget":
                 row[2] = 1
@@ -99,7 +103,8 @@ class Search:
             kind, family = name[:-1], FAMILIES[self.families[int(name[-1])]]
             if kind == "range":
                 row[0] = np.log(_TYPICAL_RANGE / family.practical_range(_given(self.held.shape, 1.0)))
-            row[1:] = _DEVIATIONS[kind] ** -2, -(name == "sill0" and "nugget" in self.limits)
+            row[3 if kind in ("cosine", "sine") else 1] = _DEVIATIONS[kind] ** -2
+            row[2] = -(name == "sill0" and "nugget" in self.limits)
         return rows.T
 
     def ends(self, variogram: Variogram, highest_sill: float = np.inf) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 from ...data.samples.predictors import Predictors
 from ...data.samples.sites import Samples
 from ...data.transforms.base import Indicator, Transform
+from ...data.transforms.tempered import Tempered, tempered
 from ...engines.covariance.fitting import VariogramFit, VariogramSettings, given_variogram, observe
 from ...engines.covariance.intervals import complete
 from ...engines.covariance.observations import Observations
@@ -58,7 +59,7 @@ class Kriging(Model):
             progress.warn(
                 translate("Replicates differ, but the nugget is 0: their mean is mapped as if it had no error.")
             )
-        model = self._with_uncertainty(fit, progress)
+        model = self._with_uncertainty(_with_sound_means(fit, progress), progress)
         _explain(model, progress)
         # As a task, so that a long factorisation can be cancelled.
         list(map_tasks(_prepare, model, [None], progress.part(0.9, 1)))
@@ -124,6 +125,31 @@ class Kriging(Model):
                     mean=float(self.mean),
                 )
             )
+
+
+def _with_sound_means(fit: VariogramFit, progress: Progress) -> VariogramFit:
+    """A log-normal mean grows as exp(variance / 2), and so can be set by values that no sample comes near."""
+    data = fit.observations
+    variance = max(data.variance, float(fit.variogram.semivariance(np.array([data.diameter / 2]))[0]))
+    scale = tempered(data.transform, float(data.samples.values.max()), float(data.scores.mean()), variance)
+    if not isinstance(scale, Tempered):
+        return fit
+    if not fit.candidates:
+        progress.warn(
+            translate(
+                "On this scale the variance is so large that the predicted means rest on values far beyond any sample. "
+                "Rely on the probabilities and intervals, or use normal scores."
+            )
+        )
+        return fit
+    progress.warn(
+        translate(
+            "The values span so many orders of magnitude that means would rest on values far beyond any sample, so the "
+            "upper tail was shortened above {value}. Means far from samples stay rough; normal scores may suit better.",
+            value=scale.knee,
+        )
+    )
+    return replace(fit, observations=replace(data, transform=scale))
 
 
 def _prepare(model: FittedKriging, _: None) -> Solver:

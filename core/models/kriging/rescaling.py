@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from ...data.distributions.base import Distribution
 from ...data.distributions.gaussian import Gaussian
 from ...data.samples.sites import Samples
-from ...data.transforms.base import Transform
+from ...data.transforms.base import Transform, Warp
 from ...data.transforms.fitting import fit_transform
+from ...data.transforms.tempered import KNEE, Tempered
 from ...engines.covariance.observations import Observations
 from ...ground.arrays import Array
 from ...ground.progress import Progress
@@ -50,6 +51,8 @@ def rescaled(model: FittedKriging, samples: Samples) -> Rescaled:
     before, after = (_marks(transform, samples) for transform in (old, new))
     usable = np.isfinite(before) & np.isfinite(after)
     factor = float(after[usable].std() / before[usable].std())
+    if isinstance(old, Tempered):
+        new = Tempered(cast(Warp, new), KNEE * float(samples.values.max()), old.spread * factor)
     return Rescaled(new, float(after[usable].mean() - factor * before[usable].mean()), factor)
 
 

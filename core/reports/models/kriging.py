@@ -9,4 +9,4 @@ from ..variograms import variogram_section
 
 
 def sections(model: FittedKriging, progress: Progress) -> list[Section]:
-    return [variogram_section(model.variogram_fit, progress)]
+    return [variogram_section(model.variogram_fit, progress, posterior=model.posterior)]
