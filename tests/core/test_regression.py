@@ -180,6 +180,13 @@ def test_a_field_takes_over_from_groups_that_are_only_districts():
     assert plain.residual_moran.p_value("greater") < 0.01 < spatial.residual_moran.p_value("greater")
 
 
+def test_a_field_leaves_real_groups_their_variance():
+    samples = simulate(7, 200, groups=0.8, wave=0)
+    plain, spatial = (Regression(A, "gamma", group="g", spatial_field=field).fit(samples) for field in (False, True))
+    # The turns stop when under 0.2 of log evidence is left to gain, which with 12 groups is a quarter of the variance.
+    assert spatial.main.estimates.group_variance == pytest.approx(plain.main.estimates.group_variance, rel=0.25)
+
+
 @pytest.mark.parametrize("family", ["gamma", "binomial", "poisson"])
 def test_quantile_residuals_are_normal_under_the_model(family):
     samples, generator = simulate(8, 1500, zeros=True, groups=0, wave=0), np.random.default_rng(1)

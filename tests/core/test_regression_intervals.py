@@ -51,6 +51,8 @@ def test_with_no_field_the_fit_is_survregs_or_rs_maximum(family):
         assert found[4].estimate == pytest.approx(case["dispersion"], rel=tolerance)
         assert found[4].sd / found[4].estimate == pytest.approx(case["sd"][4], rel=10 * tolerance)
     if family == "normal":
+        # The freedom of a chi-square that is as uncertain as the dispersion, less the share that the terms take.
+        assert fit.main.estimates.residual_freedom == pytest.approx(2 / case["sd"][4] ** 2 * 146 / 150, rel=1e-4)
         variance = fit.main.linear(fit.samples.take(slice(10)), np.full(10, -1))[1]
         np.testing.assert_allclose(np.sqrt(variance), case["se"], rtol=1e-5)
 
@@ -115,6 +117,23 @@ def test_a_fit_ignores_stand_ins_order_and_units_and_can_be_saved(model, tmp_pat
     np.testing.assert_allclose(summaries(load_model(tmp_path / "model.json"), targets), expected, rtol=1e-5)
     if model is FIELD:
         assert cross_validate(fit, 2).coverage > 0.85
+
+
+def test_narrow_intervals_predict_as_a_linear_model_does_with_few_samples():
+    samples, targets = simulate(1, 10), simulate(2, 9).as_targets()
+    narrow = replace(samples, bounds=samples.values[:, None] + np.outer(np.arange(10) % 2, [-1e-3, 1e-3]))
+    found, expected = (Regression(A).fit(one).main for one in (narrow, samples))
+    assert found.estimates.dispersion == pytest.approx(expected.estimates.dispersion, rel=1e-3)
+    np.testing.assert_allclose(found.predict(targets).sd(), expected.predict(targets).sd(), rtol=0.06)
+
+
+def test_one_non_detect_among_zeros_hardly_moves_the_penalties():
+    samples = simulate(2, 200, zeros=True, groups=0.6, wave=1)
+    model, smallest = replace(GAMM, smooths=()), np.sort(samples.values[samples.values > 0])[1]
+    found = model.fit(censor(samples, smallest * (samples.values > 0)))
+    assert found.main.intervals.elsewhere.tolist() != [0]
+    for ours, exact in zip(found.parts, model.fit(samples).parts):
+        np.testing.assert_allclose(ours.estimates.freedoms, exact.estimates.freedoms, atol=1)
 
 
 def test_a_shift_moves_the_limits_too():

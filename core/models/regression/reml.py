@@ -25,7 +25,7 @@ from .penalised import Problem
 
 MOST_STEPS = 60
 _REACH = 18.0  # of a log penalty from its start: past it, a block is as good as free or absent
-_TOLERANCE = 5e-6  # of the criterion
+_TOLERANCE = 1e-6  # of the criterion
 
 
 @dataclass(frozen=True, eq=False)
