@@ -120,3 +120,10 @@ def test_what_cannot_be_a_joint_model_is_refused():
     ]:
         with pytest.raises(SillmapError, match=cause):
             slip()
+
+
+def test_a_secondary_field_takes_the_scale_on_which_it_follows_the_value():
+    samples, readings, _ = related_fields(4, cheap=40, correlation=0.999)
+    curved = replace(readings, values=np.exp(readings.values / 40))  # too mildly skewed to ask for a logarithm itself
+    model = CoKriging([readings, curved], transform="log").fit(samples)
+    assert [item.transform.kind for item in model.variables] == ["log", "none", "log"]

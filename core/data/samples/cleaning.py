@@ -26,7 +26,6 @@ from .results import (
     qualify,
     with_flags,
 )
-from .roles import DETECTION_SUFFIX as DETECTION_SUFFIX
 from .roles import columns_for, companions, role_of
 from .sites import Samples, is_present, is_text
 from .units import unit_in_name, with_basis

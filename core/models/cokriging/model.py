@@ -9,7 +9,6 @@ from typing import ClassVar
 
 import numpy as np
 from scipy.spatial import cKDTree
-from scipy.stats import skew
 
 from ...data.distributions.base import Distribution
 from ...data.distributions.gaussian import Gaussian
@@ -31,6 +30,7 @@ from ..base import FittedModel, Model
 from .coregionalisation import Coregionalisation
 from .fitting import fit_coregionalisation
 from .rows import Table, Variable, tabulate
+from .scales import matching_scale, symmetric_scale
 from .solving import Solver
 
 MOST_SECONDARY = 10
@@ -58,15 +58,20 @@ class CoKriging(Model):
     def fit(self, samples: Samples, progress: Progress | None = None) -> FittedCoKriging:
         progress = progress or Progress()
         self._check(samples)
-        data = observe(samples, self.predictors, _scale(self.transform, samples), None, progress)
+        data = observe(
+            samples,
+            self.predictors,
+            symmetric_scale(samples) if self.transform == "auto" else self.transform,
+            None,
+            progress,
+        )
         warn_if_skewed(data, progress)
         variables = [Variable(samples, data.terms, data.transform)]
-        # Beside skewed values that are left as they are, a straightened field would correlate less.
-        raw = data.transform.kind == "none" and _scale("auto", samples) != "none"
-        wanted = "none" if raw and self.secondary_transform == "auto" else self.secondary_transform
         for other in self.secondary:
             terms = Predictors(trend=self.predictors.trend).fit(other, progress.quiet())
-            scale = str(_scale(wanted, other))
+            scale = (
+                matching_scale(other, variables[0]) if self.secondary_transform == "auto" else self.secondary_transform
+            )
             variables.append(Variable(other, terms, fit_transform(scale, other, terms.matrix(other), None, progress)))
         shown = self._seen_at_places(samples)
         if isinstance(self.variogram, Coregionalisation):
@@ -248,15 +253,6 @@ def _fitted(
     return FittedCoKriging(
         variables, estimate.model.rescaled(table.deviations), neighbours, shown, replace(how, start=estimate.point)
     )
-
-
-def _scale(transform: str | Transform, samples: Samples) -> str | Transform:
-    """For "auto", the simplest scale on which the values are nearly symmetric."""
-    if transform != "auto":
-        return transform
-    if abs(skew(samples.values)) < 0.5:
-        return "none"
-    return "log" if samples.values.min() > 0 and abs(skew(np.log(samples.values))) < 1 else "normal_score"
 
 
 def _explain(model: FittedCoKriging, progress: Progress) -> None:
