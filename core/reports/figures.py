@@ -15,6 +15,7 @@ from scipy.special import ndtri
 
 from ..ground.arrays import Array
 from ..ground.text import format_number, translate
+from .margins import fit_panels
 from .page import Picture
 
 BLUE, ORANGE, GREY = "#1f5673", "#d9860a", "#7b8a94"
@@ -25,7 +26,7 @@ DPI = 150
 
 def new_figure(columns: int = 1, rows: int = 1, height: float = 3.3) -> tuple[Figure, list[Any]]:
     """A page-wide figure and its panels in reading order; `height` is in inches a row."""
-    figure = Figure(figsize=(8.6 if columns > 1 else 6.4, height * rows), dpi=DPI, constrained_layout=True)
+    figure = Figure(figsize=(8.6 if columns > 1 else 6.4, height * rows), dpi=DPI)
     FigureCanvasAgg(figure)
     panels = list(figure.subplots(rows, columns, squeeze=False).ravel())
     for panel in panels:
@@ -38,7 +39,8 @@ def new_figure(columns: int = 1, rows: int = 1, height: float = 3.3) -> tuple[Fi
 
 
 def picture(figure: Figure, caption: str) -> Picture:
-    """Drawn once: `savefig` would lay the figure out again, and trimming it a third time."""
+    """Drawn once, which `savefig` cannot promise."""
+    fit_panels(figure)
     figure.canvas.draw()
     pixels = np.asarray(figure.canvas.buffer_rgba())[:, :, :3]
     return Picture(base64.b64encode(_png(pixels)).decode("ascii"), caption, round(100 * figure.get_figwidth()))

@@ -32,7 +32,7 @@ class Footprint:
             self._rim = cKDTree(corners)
             return
         self._mesh = mesh = Delaunay(corners)
-        outposts = max(0.1, min(OUTPOSTS / len(corners), 1 / 3))
+        outposts = max(0.1, min(OUTPOSTS / len(corners), 1 / 3, len(corners) / 90))  # tiny surveys have none
         usual, sparse = np.quantile(_spacings(mesh), [0.5, 1 - outposts]).tolist()
         self.margin = max(MARGIN * usual, 0.2 * sparse, 1.5 * cell)
         self._kept = np.append(~_voids(mesh, LONGEST_SIDE * sparse), False)  # −1 stands for the outside

@@ -153,7 +153,8 @@ def round_edges(values: Array) -> list[float]:
         return [0.0]
     low, middle, high = np.quantile(values, [0.01, 0.5, 0.99]).tolist()
     if high - low <= 1e-6 * abs(high):
-        return [float(f"{high:.6g}")]
+        step = 10.0 ** (math.floor(math.log10(abs(high) or 1)) - 2)  # a flat map lies in one narrow class
+        return [float(f"{(round(high / step) + side) * step:.6g}") for side in (-1, 1)]
     if low > 0 and high > 5 * low and middle - low < (high - low) / 3:
         low = max(low, high / 1e5)
         powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)

@@ -50,7 +50,10 @@ class MarkedSamples:
         )
 
     def categories(self) -> list[Category]:
-        return sample_categories(self.marks, self.limit, self.samples.unit)
+        """A place that is visited often adds to the crowd only once."""
+        marks, places = self.marks, self.points[:, 0] + 1j * self.points[:, 1]
+        distinct = [np.full(len(np.unique(places[marks == mark])), mark) for mark in np.unique(marks)]
+        return sample_categories(np.concatenate([marks[:0], *distinct]), self.limit, self.samples.unit)
 
     def warning(self) -> str:
         """Empty where the map misses none."""
