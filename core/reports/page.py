@@ -147,10 +147,6 @@ def headline(verdict: Verdict) -> str:
     return f"{'✓' if verdict.trusted else '⚠'} {verdict.headline}"
 
 
-def render_page(title: str, findings: Sequence[str], sections: Sequence[Section], notes: Sequence[Note]) -> str:
-    return Page(title, findings, sections, notes).html()
-
-
 def part_of(block: Block) -> Part:
     return Part(_render(block), block)
 

@@ -21,20 +21,20 @@ from ....core.ground.text import translate
 from ....core.models.base import FittedModel
 from ....core.models.storage import model_text
 from ....core.reports.page import Section
-from ....core.validation.cautions import caution_on_means, caution_on_places
+from ....core.validation.cautions import caution_on_means
 from ....core.validation.scores import Limit, Validation, cross_validate
 from ....core.validation.verdict import Verdict, judge
 from ..declaring.blocks import offer_model
 from ..job import Job
-from ..reading.coordinates import Plane, transform_points
-from ..reading.features import present_fields, read_features
+from ..reading.coordinates import Plane
 from ..reading.target_columns import TargetColumns, needs_raster
 from .contours import write_contours
-from .features import write_parameters, write_with_columns
+from .features import write_parameters
 from .mapping import MapArea
+from .points import POINT_FIELDS, TargetPoints
 from .reporting import wants_report, write_report
 from .sample_layers import SampleOutputs
-from .styles import class_style, raster_style
+from .styles import raster_style
 
 if TYPE_CHECKING:
     from ..reading.samples import SampleLayer
@@ -51,7 +51,6 @@ RASTERS = {
     "OUTPUT_FIELD_BOUNDARY": "field_alpha",
     "OUTPUT_FIELD_ONE": "field_gamma",
 }
-POINT_FIELDS = ("pred", "sd", "lower", "upper", "p_exceed")
 REPORT_SIDE, PRINT_SIDE = 100, 310  # cells, for the report's maps where no raster is asked for
 
 
@@ -82,11 +81,7 @@ class Prediction:
         self.limit = read_limit(job, default_threshold)
         self.area = MapArea(job, plane, plane.unproject(samples.coordinates))
         self.columns = TargetColumns(job, plane, samples, group_label)
-        self.targets = job.source("TARGETS") if job.wants("OUTPUT_POINTS") else None
-        if job.wants("OUTPUT_POINTS") and self.targets is None:
-            raise InputError(
-                translate("Predicted points were asked for, but there are no points to predict (TARGETS).")
-            )
+        self.targets = TargetPoints(job, plane, self.columns, covariates) if job.wants("OUTPUT_POINTS") else None
         if job.given("TARGETS") and self.targets is None:
             job.progress.warn(
                 translate("The points to predict are not used: choose an output for them (OUTPUT_POINTS).")
@@ -95,11 +90,6 @@ class Prediction:
             self._give_up(["OUTPUT_EXCEEDANCE"], translate("The probability map needs a threshold."), warn=False)
         for name in self.columns.missing(covariates):
             self._give_up([*RASTERS, "OUTPUT_CONTOURS"], needs_raster(name))
-        if self.targets is not None:
-            for name in self.columns.missing(covariates, present_fields(self.targets, covariates)):
-                raise InputError(
-                    translate("The points to predict have no field '{name}', and no raster has that name.", name=name)
-                )
         if self._has_map:
             job.progress.inform(self.area.describe())
 
@@ -136,7 +126,8 @@ class Prediction:
         unit = job.text("UNIT").strip() or model.samples.unit
         quantities = Quantities(model, self._quantity_names(model), self.level, self.limit, unit)
         summary = self._write_maps(quantities, outputs.points, progress.part(0.2, 0.8))
-        self._write_points(quantities, progress.part(0.8, 0.9))
+        if self.targets is not None:
+            self.targets.write(quantities, self._cell_size if model.averages_cells else None, progress.part(0.8, 0.9))
         rows = model.mapped_rows()
         chances = np.full(len(rows), np.nan)
         if summary is not None and "p_exceed" in quantities.names:
@@ -174,9 +165,8 @@ class Prediction:
 
     def typical_places(self) -> Array:
         """Coordinates, in the model's plane, that stand for where predictions are wanted."""
-        if self.has_only_points:
-            points = read_features(self.targets, [], self.job.progress).points
-            places = self.plane.project(self._into_samples_crs(points))
+        if self.targets is not None and self.has_only_points:
+            places = self.targets.places()
         else:
             places = self.plane.project(self.area.coarse_cells(REPORT_SIDE))
         places = places[np.isfinite(places).all(axis=1)]
@@ -191,9 +181,6 @@ class Prediction:
     @property
     def _cell_size(self) -> float:
         return float(self.area.cell_size or self.area.grid.cell)
-
-    def _into_samples_crs(self, points: Array) -> Array:
-        return transform_points(points, self.plane.into_crs(self.job.source("TARGETS").sourceCrs()))
 
     def _rasters(self) -> dict[str, str]:
         return {output: name for output, name in RASTERS.items() if self.job.wants(output)}
@@ -244,26 +231,3 @@ class Prediction:
         if means.cells:
             caution_on_means(model, np.array(means.whole.extremes["pred"]), progress)
         return summary if summary.cells else None
-
-    def _write_points(self, quantities: Quantities, progress: Progress) -> None:
-        model = quantities.model
-        if self.targets is None:
-            return
-        features = read_features(
-            self.targets, present_fields(self.targets, [*model.covariates, *model.labels]), progress
-        )
-        points = self._into_samples_crs(features.points)
-        cell_size = self._cell_size if model.averages_cells else None
-        targets = self.columns.targets(points, model.covariates, features.table, cell_size)
-        caution_on_places(model, targets.coordinates, self.targets.sourceName(), progress)
-        model.remark_on_targets(targets, progress)
-        quantities = quantities._replace(names=(*POINT_FIELDS, *model.extras))
-        values = quantities.at_many(targets, progress)
-        caution_on_means(model, values["pred"], progress)
-        empty = int(np.isnan(values["pred"]).sum())
-        if empty:
-            progress.warn(translate("Points left empty for lack of a location or a covariate: {count}.", count=empty))
-        crs = self.plane.crs if self.plane.crs.isValid() else None
-        fields = write_with_columns(self.job, "OUTPUT_POINTS", self.targets, features.ids, values, crs)
-        name = "pred" if self.limit is None else "p_exceed"
-        self.job.set_style("OUTPUT_POINTS", class_style(quantities.legend(name, values[name]), fields[name]))
