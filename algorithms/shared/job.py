@@ -211,6 +211,8 @@ class Job(ExitStack):
             layer = name not in self._paths and self.context.getMapLayer(str(self.results.get(name)))
             if isinstance(layer, QgsVectorLayer):  # in memory
                 layer.setCustomProperty(RECORD_KEY, json.dumps(self.record | {"output": name}))
+                if name in self._styles:
+                    self._styles[name].put_on(layer)
         for name, style in self._styles.items():
             style_on_loading(self.context, self.results[name], style, keep_name=not self.wants_by_default(name))
         return {name: _result(value) for name, value in self.results.items()}

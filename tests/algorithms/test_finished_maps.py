@@ -315,3 +315,16 @@ def test_a_sheet_finds_its_samples_and_refuses_what_it_cannot_vouch_for(project,
     assert "of the mapped area" not in cut.itemById("findings").currentText()
     with pytest.raises(QgsProcessingException, match="no record"):
         run("mapsheet", INPUT=raster_file(tmp_path / "other.tif", np.ones((3, 3)), 0, 0, 1))
+
+
+def test_files_on_a_sheet_keep_their_styles_and_none_covers_the_map(project, tmp_path):
+    files = {"OUTPUT": tmp_path / "v.asc", "OUTPUT_SAMPLES": tmp_path / "s.gpkg", "OUTPUT_CONTOURS": tmp_path / "c.shp"}
+    made = run("kriging", **ZINC, **files)
+    overlays = [made["OUTPUT_CONTOURS"], str(MEUSE_AREA)]
+    name = run("mapsheet", INPUT=made["OUTPUT"], SAMPLES=made["OUTPUT_SAMPLES"], OVERLAYS=overlays)["LAYOUT"]
+    samples, contours, area, _ = project.layoutManager().layoutByName(name).itemById("map").layers()
+    assert [layer.renderer().categories()[-1].label() for layer in (samples, contours)] == [
+        "Sample above 500",
+        "Limit (500)",
+    ]
+    assert area.renderer().symbol().color().alpha() == 0

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsRasterLayer, QgsVectorLayer
+from qgis.core import QgsFeature, QgsGeometry, QgsPointXY, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
 
 from ....core.data.samples.sites import Samples
-from ....core.decisions.maps.legends import Legend
+from ....core.decisions.maps.legends import Category, Legend
 from ....core.decisions.maps.marks import MarkedSamples
 from ....core.ground.errors import InputError
 from ....core.ground.text import translate
@@ -20,9 +20,9 @@ from ..job import Job
 from ..versions import new_field
 from ..writing.sample_layers import marked_style, marked_title
 from ..writing.sidecars import read_record
-from ..writing.styles import TITLE_KEY, raster_style
+from ..writing.styles import TITLE_KEY, category_style, raster_style
 from .coordinates import transform_between, transform_points
-from .features import field_index, read_features
+from .features import field_index, present_fields, read_features
 from .rasters import RasterReader
 from .samples import sample_layer
 from .snapshots import Source, file_of
@@ -42,7 +42,7 @@ class Mapped:
 def read_mapped(job: Job) -> Mapped:
     (source,) = job.rasters("INPUT")
     raster = _loaded(job, source.uri) or QgsRasterLayer(source.uri, source.name, source.provider)
-    record = read_record(raster)
+    record = read_record(raster) or read_record(QgsRasterLayer(source.uri, "", source.provider))  # in its .qml
     if not record:
         raise InputError(
             translate(
@@ -70,7 +70,7 @@ def _from_record(job: Job, raster: Any, record: dict[str, Any]) -> Mapped:
     overlays = job.read("LayerList", "OVERLAYS") if job.given("OVERLAYS") else []
     layers = [
         _samples(job, raster, record),
-        *(_loaded(job, item.source()) or item.clone() for item in overlays),
+        *(_styled(job, item) for item in overlays),
         raster,
     ]
     return Mapped(
@@ -90,18 +90,33 @@ def _loaded(job: Job, address: str) -> Any:
     return next((item for item in (project.mapLayers().values() if project else ()) if item.source() == address), None)
 
 
+def _styled(job: Job, layer: Any) -> Any:
+    """Processing opens a file without its style. Polygons that have none would cover the map, so become outlines."""
+    loaded = _loaded(job, layer.source())
+    if loaded is not None:
+        return loaded
+    layer = layer.clone()
+    if not (layer.customProperty(TITLE_KEY) or layer.loadDefaultStyle()[1]):
+        kinds = QgsWkbTypes.GeometryType
+        looks = {kinds.PolygonGeometry: ("none", 3.0), kinds.LineGeometry: ("#4a555c", 0.3)}
+        colour, size = looks.get(layer.geometryType(), ("#4a555c", 1.5))
+        category_style("", "", [Category(None, "", colour, size=size)]).apply(layer)
+    return layer
+
+
 def _samples(job: Job, raster: Any, record: dict[str, Any]) -> Any:
     source = job.source("SAMPLES") or _recorded_source(job, record)
     if source is None:
         job.progress.warn(translate("The map's samples were not found, so the sheet has none. Choose their layer."))
         return None
     own_title = marked_title(record.get("field", ""), record.get("time", ""))
-    if source.properties.get(TITLE_KEY) and field_index(source, "missed") >= 0:  # marked already
-        if source.properties[TITLE_KEY] != own_title:
-            job.progress.warn(
-                translate("The marked samples are of another map: {title}.", title=source.properties[TITLE_KEY])
-            )
-        return _loaded(job, source.uri) or job.read("VectorLayer", "SAMPLES").clone()
+    if job.given("SAMPLES") and present_fields(source, ["status", "missed"]) == ["status", "missed"]:
+        given = _styled(job, job.read("VectorLayer", "SAMPLES"))
+        title = given.customProperty(TITLE_KEY)
+        if title and title != own_title:
+            job.progress.warn(translate("The marked samples are of another map: {title}.", title=title))
+        if title:
+            return given
     marked = _marked(job, source, raster, record)
     layer = QgsVectorLayer("Point", own_title, "memory")
     layer.setCrs(raster.crs())
