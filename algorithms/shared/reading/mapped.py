@@ -97,8 +97,10 @@ def _styled(job: Job, layer: Any) -> Any:
         return loaded
     layer = layer.clone()
     if not (layer.customProperty(TITLE_KEY) or layer.loadDefaultStyle()[1]):
-        kinds = QgsWkbTypes.GeometryType
-        looks = {kinds.PolygonGeometry: ("none", 3.0), kinds.LineGeometry: ("#4a555c", 0.3)}
+        looks = {
+            QgsWkbTypes.GeometryType.PolygonGeometry: ("none", 3.0),
+            QgsWkbTypes.GeometryType.LineGeometry: ("#4a555c", 0.3),
+        }
         colour, size = looks.get(layer.geometryType(), ("#4a555c", 1.5))
         category_style("", "", [Category(None, "", colour, size=size)]).apply(layer)
     return layer

@@ -55,7 +55,7 @@ class TargetPoints:
             progress.warn(translate("Points left empty for lack of a location or a covariate: {count}.", count=empty))
         crs = self.plane.crs if self.plane.crs.isValid() else None
         fields = write_with_columns(self.job, "OUTPUT_POINTS", source, features.ids, values, crs)
-        name = "pred" if self.limit is None else "p_exceed"
+        name = "pred" if quantities.limit is None else "p_exceed"
         self.job.set_style("OUTPUT_POINTS", class_style(quantities.legend(name, values[name]), fields[name]))
 
     def _into_samples_crs(self, points: Array) -> Array:

@@ -61,7 +61,7 @@ def _style(legend: Legend, moment: Moment, hidden: bool) -> Style:
                 for time in moment.span
             )
             properties = layer.temporalProperties()
-            properties.setMode(QgsRasterLayerTemporalProperties.ModeFixedTemporalRange)
+            properties.setMode(QgsRasterLayerTemporalProperties.TemporalMode.ModeFixedTemporalRange)
             properties.setFixedTemporalRange(QgsDateTimeRange(begin, end, True, begin == end))
             properties.setIsActive(True)
 

@@ -120,12 +120,13 @@ def add_scale_bar(layout: Any, frame: Any, box: QRectF, size: float, metres: flo
     bar.setHeight(0.2 * size)
     bar.setLabelBarSpace(1)
     length = round_up(0.35 * box.width() * frame.extent().width() / frame.rect().width() * (metres or 1))
-    units = QgsUnitTypes.DistanceUnit
     if metres is None:
-        bar.setUnits(units.DistanceUnknownUnit)
+        bar.setUnits(QgsUnitTypes.DistanceUnit.DistanceUnknownUnit)
         bar.setUnitLabel(translate("map units"))
     else:
-        bar.setUnits(units.DistanceKilometers if length >= 1000 else units.DistanceMeters)
+        bar.setUnits(
+            QgsUnitTypes.DistanceUnit.DistanceKilometers if length >= 1000 else QgsUnitTypes.DistanceUnit.DistanceMeters
+        )
         bar.setUnitLabel("km" if length >= 1000 else "m")
         length /= 1000 if length >= 1000 else 1
     bar.setNumberOfSegmentsLeft(0)

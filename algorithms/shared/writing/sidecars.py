@@ -153,7 +153,12 @@ def _style_text(style: Style, kind: str, record: str) -> str:
 def _exported(layer: Any, style: Style, record: str) -> str:
     style.put_on(layer)
     layer.setCustomProperty(RECORD_KEY, record)
-    document, category = QDomDocument(), QgsMapLayer.StyleCategory
-    categories = category.Symbology | category.Labeling | category.CustomProperties | category.Temporal
+    document = QDomDocument()
+    categories = (
+        QgsMapLayer.StyleCategory.Symbology
+        | QgsMapLayer.StyleCategory.Labeling
+        | QgsMapLayer.StyleCategory.CustomProperties
+        | QgsMapLayer.StyleCategory.Temporal
+    )
     layer.exportNamedStyle(document, QgsReadWriteContext(), categories)
     return str(document.toString())

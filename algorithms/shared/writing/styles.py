@@ -126,7 +126,7 @@ def _label(layer: Any, field: str) -> None:
     settings.setFormat(text)
     settings.fieldName = field
     if layer.geometryType() == QgsWkbTypes.GeometryType.LineGeometry:
-        settings.placement = QgsPalLayerSettings.Line
+        settings.placement = QgsPalLayerSettings.Placement.Line
     elif layer.geometryType() == QgsWkbTypes.GeometryType.PointGeometry:
         settings.dist = 1.2
     layer.setLabeling(QgsVectorLayerSimpleLabeling(settings))
