@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from qgis.core import QgsDateTimeRange, QgsProcessingContext, QgsRasterLayerTemporalProperties
+from qgis.core import Qgis, QgsDateTimeRange, QgsProcessingContext
 from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime
 
 from ....core.decisions.maps.legends import Legend, at_time
@@ -61,7 +61,7 @@ def _style(legend: Legend, moment: Moment, hidden: bool) -> Style:
                 for time in moment.span
             )
             properties = layer.temporalProperties()
-            properties.setMode(QgsRasterLayerTemporalProperties.TemporalMode.ModeFixedTemporalRange)
+            properties.setMode(Qgis.RasterTemporalMode.FixedTemporalRange)
             properties.setFixedTemporalRange(QgsDateTimeRange(begin, end, True, begin == end))
             properties.setIsActive(True)
 
