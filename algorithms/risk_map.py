@@ -8,6 +8,7 @@ from ..core.ground.text import translate
 from .shared.base import Algorithm
 from .shared.declaring import blocks
 from .shared.declaring import parameters as declare
+from .shared.declaring.secondary_block import secondary_block
 
 if TYPE_CHECKING:
     from .shared.job import Job
@@ -40,6 +41,7 @@ class RiskMapAlgorithm(Algorithm):
             blocks.unit(),
             *blocks.prediction_block(keep_model=True),
             *blocks.predictors_block(),
+            *secondary_block(),
             declare.text_result("VERDICT", translate("Verdict: trusted or caution")),
             declare.text_result("CHOSEN_MODEL", translate("Chosen model")),
             declare.number_result("CV_BRIER", translate("Cross-validated Brier score")),
@@ -49,6 +51,7 @@ class RiskMapAlgorithm(Algorithm):
     def execute(self, job: Job) -> None:
         from ..core.decisions.risk.one_step import risk_map
         from .shared.reading.samples import read_samples
+        from .shared.reading.secondary import read_secondary
         from .shared.writing.prediction import Prediction
         from .shared.writing.reporting import wants_report
 
@@ -64,6 +67,7 @@ class RiskMapAlgorithm(Algorithm):
             places=prediction.typical_places(),
             all_places=job.given("MASK") or prediction.has_only_points,
             predictors=layer.predictors,
+            secondary=read_secondary(job, layer),
             folds=job.integer("FOLDS") or None,
             level=prediction.level,
             seed=job.seed,
@@ -73,11 +77,11 @@ class RiskMapAlgorithm(Algorithm):
         if wants_report(job):
             from ..core.reports.risk import risk_findings, risk_sections
 
-            findings, sections = risk_findings(risk.choice), risk_sections(risk.choice, risk.reach, risk.limit)
+            findings, sections = risk_findings(risk.choice), risk_sections(risk.choice, risk.limit)
         verdict = prediction.write(risk.model, progress.part(0.7, 1), risk.validation, findings, sections)
         job.results.update(
             VERDICT=verdict.word,
             CHOSEN_MODEL=risk.model.title(),
             CV_BRIER=risk.limit and risk.validation.brier(risk.limit),
-            SHARE_BEYOND=risk.reach.share,
+            SHARE_BEYOND=risk.share_beyond,
         )

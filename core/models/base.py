@@ -113,6 +113,10 @@ class FittedModel(ABC):
         """The samples that a map is about: all, unless it is of one time."""
         return np.arange(len(self.samples))
 
+    def mapped_samples(self) -> Samples:
+        """What a map is set beside, a row for each of `mapped_rows`."""
+        return self.samples.take(self.mapped_rows())
+
     def time_span(self) -> tuple[datetime, datetime] | None:
         """The period that its maps stand for."""
         return None

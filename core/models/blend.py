@@ -18,7 +18,7 @@ from ..ground.progress import Progress
 from ..ground.text import format_share, translate
 from .base import FittedModel
 from .holding_out import held_out_distribution
-from .stacking import blend_without_own_fold, probability_errors
+from .stacking import blend_without_own_fold, probability_errors, with_mean_errors
 from .storage import model_from_state, model_state
 
 
@@ -44,6 +44,7 @@ class Blend(FittedModel):
         parts = map(progress.part, shares, shares[1:])
         held_out = [held_out_distribution(member, folds, part) for member, part in zip(self.members, parts)]
         errors = np.array([probability_errors(item, self.samples) for item in held_out])
+        errors = with_mean_errors(errors, np.array([item.mean() for item in held_out]), self.samples, self.fold_units())
         return blend_without_own_fold(held_out, errors, folds)
 
     def remark_on_places(self, places: Callable[[], Array], progress: Progress) -> None:

@@ -1,4 +1,4 @@
-"""Weights for a blend, by the Brier score of held-out probabilities."""
+"""Weights for a blend, by the errors of held-out probabilities and means."""
 
 from __future__ import annotations
 
@@ -11,9 +11,12 @@ from ..data.distributions.base import Distribution
 from ..data.distributions.mixture import Mixture
 from ..data.limits import Bounded, Limit, decile_limits
 from ..ground.arrays import Array
+from ..ground.lapack import product
 
 LEAST_WEIGHT = 0.1
 MOST_MEMBERS = 3
+MEAN_WEIGHT = 0.3  # of the best mean's error, beside the best Brier score
+_SHRINKAGE = 1.0  # towards even weights, in samples
 
 
 def probability_errors(held_out: Distribution, samples: Bounded, limit: Limit | None = None) -> Array:
@@ -28,6 +31,19 @@ def probability_errors(held_out: Distribution, samples: Bounded, limit: Limit | 
     return np.nan_to_num(np.column_stack([item.errors(held_out, samples) for item in limits])) * np.sqrt(weights)
 
 
+def with_mean_errors(errors: Array, means: Array, samples: Bounded, units: Array) -> Array:
+    """One more column for models × samples × limits, since good probabilities can come with poor means.
+
+    Amounts are scaled as in Pearson's χ², so that hot spots count but do not decide alone. A unit counts once.
+    """
+    typical = np.median(means, axis=0)
+    values = np.clip(typical, samples.lower, samples.upper)
+    scale = np.maximum(typical, 0.1 * values.mean()) if values.min() >= 0 and values.any() else 1.0
+    gaps = (means - values) / np.sqrt(scale * np.bincount(units)[units])
+    factor = MEAN_WEIGHT * min(map(score, errors)) / max(np.mean(gaps**2, axis=1).min(), 1e-300)
+    return np.dstack([errors, np.clip(np.nan_to_num(gaps * np.sqrt(factor), nan=10), -10, 10)])
+
+
 def score(errors: Array) -> float:
     return float(np.mean(np.sum(errors**2, axis=-1)))
 
@@ -35,7 +51,8 @@ def score(errors: Array) -> float:
 def stacking_weights(errors: Array) -> Array:
     """For models × samples × limits: the weights, few and none small, with the least score."""
     flat = errors.reshape(len(errors), -1)
-    values, axes = np.linalg.eigh(flat @ flat.T / errors.shape[1])
+    values, axes = np.linalg.eigh(product(flat, flat.T) / errors.shape[1])
+    values += _SHRINKAGE * min(map(score, errors)) / errors.shape[1]
     root = (axes * np.sqrt(np.maximum(values, 1e-12))).T
     allowed = np.ones(len(errors), bool)
     while True:

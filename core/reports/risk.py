@@ -1,15 +1,14 @@
-"""What the one-step risk map adds to the shared report: the choice and the map's reach."""
+"""What the one-step risk map adds to the shared report: the choice and how it was tested."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..decisions.risk.choice import Choice
-from ..decisions.risk.reach import Reach
-from ..ground.text import format_share, translate
+from ..ground.text import translate
 from ..models.stacking import score
 from ..validation.scores import Limit
-from .figures import BLUE, GREY, ORANGE, literal, marker_rows, new_figure, picture
+from .figures import BLUE, GREY, literal, new_figure, picture
 from .page import Section, Table
 
 
@@ -18,8 +17,8 @@ def risk_findings(choice: Choice) -> list[str]:
     return [" ".join([*choice.traits.remarks(), why])]
 
 
-def risk_sections(choice: Choice, reach: Reach, limit: Limit | None) -> list[Section]:
-    return [_choice_section(choice, limit), _reach_section(choice, reach)]
+def risk_sections(choice: Choice, limit: Limit | None) -> list[Section]:
+    return [_choice_section(choice, limit), _folds_section(choice)]
 
 
 def _choice_section(choice: Choice, limit: Limit | None) -> Section:
@@ -43,27 +42,23 @@ def _choice_section(choice: Choice, limit: Limit | None) -> Section:
         for trial in choice.trials
     ]
     caption = translate(
-        "All on the same folds; lower scores are better. The score that chooses is the Brier score, half at the "
-        "threshold and half at the samples' deciles."
+        "All on the same folds; lower scores are better. The score is the Brier score, half at the threshold and half "
+        "at the samples' deciles. The weights follow it, and the errors of the mean."
     )
     if not all(trial.entry.eligible for trial in choice.trials):
-        caption += " " + translate("* For comparison only: it could predict impossible values.")
+        caption += " " + translate("* Left aside: its means were poor, or its secondary fields gave no clear gain.")
     return Section(translate("The models tried"), [Table(headers, rows, caption)])
 
 
-def _reach_section(choice: Choice, reach: Reach) -> Section:
+def _folds_section(choice: Choice) -> Section:
     samples, folds = choice.model.samples, choice.folds
-    figure, (left, right) = new_figure(2)
-    left.scatter(*reach.places.T, s=6, marker="s", linewidths=0, c=np.where(reach.beyond, ORANGE, "#dfe6ea"))
-    left.scatter(*samples.coordinates[marker_rows(len(samples))].T, s=3, color=BLUE, linewidths=0)
-    left.set(aspect="equal", xticks=[], yticks=[])
-    left.set_axis_off()
+    figure, (panel,) = new_figure(height=2.6)
     shares = np.linspace(0, 0.99, 100)
-    right.plot(np.quantile(folds.needed, shares), shares, color=GREY, label=translate("Places to predict"))
-    right.plot(np.quantile(folds.tested, shares), shares, color=BLUE, label=translate("Held-out samples"))
-    right.set_xlabel(literal(translate("Distance to the nearest sample ({unit})", unit=samples.frame.unit_label)))
-    right.set_ylabel(translate("Cumulative share"))
-    right.legend(frameon=False, fontsize=8.5, loc="lower right")
+    panel.plot(np.quantile(folds.needed, shares), shares, color=GREY, label=translate("Places to predict"))
+    panel.plot(np.quantile(folds.tested, shares), shares, color=BLUE, label=translate("Held-out samples"))
+    panel.set_xlabel(literal(translate("Distance to the nearest sample ({unit})", unit=samples.frame.unit_label)))
+    panel.set_ylabel(translate("Cumulative share"))
+    panel.legend(frameon=False, fontsize=8.5, loc="lower right")
     if folds.areas:
         method = translate(
             "Random folds would have flattered the models, because samples lie closer to each other than to the "
@@ -72,9 +67,5 @@ def _reach_section(choice: Choice, reach: Reach) -> Section:
         )
     else:
         method = translate("Samples were held out at random, which here resembles the real task best.")
-    caption = translate(
-        "Orange places, {share} of all, lie beyond the samples. Beside it: the closer the two curves, the better "
-        "cross-validation speaks for the map.",
-        share=format_share(reach.share),
-    )
-    return Section(translate("How far the samples reach"), [method, picture(figure, caption)])
+    caption = translate("The closer the two curves, the better cross-validation speaks for the map.")
+    return Section(translate("How the models were tested"), [method, picture(figure, caption)])

@@ -87,6 +87,8 @@ def test_additive_models_are_compared_by_aic():
     settings = {"INPUT": layer, "FIELD": "z", "FOLDS": 0, "OUTPUT_MODEL": TEMPORARY}
     requests = [{"COVARIATES": ["depth"]}, {"SMOOTH": ["depth"]}, {"SMOOTH": ["depth"], "GROUP_FIELD": "zone"}]
     fits = [run("regression", **settings, **request) for request in requests]
-    table = run("comparemodels", MODEL_FILES=[fit["OUTPUT_MODEL"] for fit in fits], FOLDS=3, OUTPUT=TEMPORARY).table("OUTPUT")
+    table = run("comparemodels", MODEL_FILES=[fit["OUTPUT_MODEL"] for fit in fits], FOLDS=3, OUTPUT=TEMPORARY).table(
+        "OUTPUT"
+    )
     np.testing.assert_allclose(table.aic, [fit["AIC"] for fit in fits])
     assert max(table.aic[1:]) < table.aic[0] - 20

@@ -24,6 +24,7 @@ from ..writing.mapping import MapArea
 from ..writing.prediction import read_limit
 from .coordinates import Plane, transform_points
 from .features import present_fields, read_features, require_fields
+from .table import LayerTable
 from .target_columns import TargetColumns
 
 
@@ -69,7 +70,7 @@ class Contest:
             )
         wanted = [name for model in self.models for name in (*model.covariates, *model.labels)]
         features = read_features(source, [field, *present_fields(source, wanted)], progress)
-        values, bounds = read_intervals(features.table, field, progress)
+        values, bounds = read_intervals(LayerTable(features, progress), field, progress)
         usable, everywhere = np.isfinite(values), []
         for index, model in enumerate(self.models):
             require_fields(source, self.columns[index].missing(model.covariates))

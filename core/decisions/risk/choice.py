@@ -18,9 +18,10 @@ from ...ground.progress import Note, Progress
 from ...ground.text import translate
 from ...models.base import FittedModel, Model
 from ...models.blend import Blend
+from ...models.cokriging import CoKriging
 from ...models.forest.model import Forest, drift_of
 from ...models.kriging import FittedKriging
-from ...models.stacking import blend_without_own_fold, probability_errors, score, stacking_weights
+from ...models.stacking import blend_without_own_fold, probability_errors, score, stacking_weights, with_mean_errors
 from ...validation.folds import spot_check
 from ...validation.matched_folds import MatchedFolds, matched_folds
 from ...validation.scores import Limit, Validation, validate_on_folds
@@ -53,6 +54,7 @@ def choose_model(
     places: Array,
     *,
     predictors: Predictors | None = None,
+    secondary: Sequence[Samples] = (),
     extra: Sequence[Model] = (),
     limit: Limit | None = None,
     folds: int | None = None,
@@ -65,8 +67,12 @@ def choose_model(
     samples.require(3)
     traits = Traits.of(samples)
     predictors = predictors or Predictors()
-    drift = drift_of(predictors, samples)
+    drift = drift_of(predictors, samples) if traits.suits_forest(predictors) else predictors
+    if drift != predictors:
+        progress.inform(translate("The covariates are too many for a linear mean, so only the forest uses them."))
     entries = shortlist(traits, drift) + [Entry(model) for model in extra]
+    if secondary:
+        entries.append(Entry(CoKriging(secondary, traits.variogram, drift, places=places)))
     observe(samples, drift, "none", None, progress)  # refuses hopeless data, and logs replicates
     matched = matched_folds(samples.coordinates, places, folds or DEFAULT_FOLDS, seed, progress)
     assigned = matched.folds if folds else spot_check(samples.coordinates, matched.folds, seed, progress)
@@ -75,6 +81,8 @@ def choose_model(
     outcomes = list(map_tasks(_Trying.fit, trying, entries, progress.part(0, split)))
     for guide in [item for item in outcomes if isinstance(item, Trial) and item.entry.guides_forest and split < 1]:
         outcomes.append(trying.grow(Forest(predictors, seed=seed), guide, progress.part(split, 1)))
+    if secondary:
+        outcomes.append(_admit_secondary(outcomes.pop(len(entries) - 1), outcomes, progress))
     trials = sorted((item for item in outcomes if isinstance(item, Trial)), key=lambda trial: score(trial.errors))
     failures = [item for item in outcomes if isinstance(item, SillmapError)]
     if not trials:
@@ -119,6 +127,22 @@ class _Trying:
         )
 
 
+def _admit_secondary(
+    own: Trial | SillmapError, others: list[Trial | SillmapError], progress: Progress
+) -> Trial | SillmapError:
+    """Co-kriging may compete only if it beats the best of the others by a standard error."""
+    if not isinstance(own, Trial):
+        progress.warn(translate("The secondary fields were left aside: {cause}", cause=str(own)))
+        return own
+    rivals = [item.errors for item in others if isinstance(item, Trial)]
+    gains = np.sum(min(rivals, key=score) ** 2 - own.errors**2, axis=1) if rivals else np.ones(1)
+    if gains.mean() > gains.std() / np.sqrt(len(gains)):
+        progress.inform(translate("The secondary fields improved the held-out probabilities, so co-kriging competes."))
+        return own
+    progress.inform(translate("The secondary fields were left aside: they gave no clear gain in cross-validation."))
+    return replace(own, entry=replace(own.entry, eligible=False))
+
+
 def _combine(trials: list[Trial], samples: Samples) -> tuple[FittedModel, Validation, list[Trial]]:
     # Good probabilities can come with absurd means, which would spoil the map of the value.
     if any(trial.entry.eligible and not trial.validation.is_worse_than_guessing for trial in trials):
@@ -129,13 +153,14 @@ def _combine(trials: list[Trial], samples: Samples) -> tuple[FittedModel, Valida
             for trial in trials
         ]
     rivals = [trial for trial in trials if trial.entry.eligible] or trials
-    errors = np.array([trial.errors for trial in rivals])
+    first, means = rivals[0].validation, np.array([trial.validation.predicted for trial in rivals])
+    units = rivals[0].model.fold_units()[first.rows]
+    errors = with_mean_errors(np.array([trial.errors for trial in rivals]), means, first, units)
     weighted = {trial: float(weight) for trial, weight in zip(rivals, stacking_weights(errors)) if weight}
     members = sorted(weighted, key=weighted.__getitem__, reverse=True)
     model = members[0].model
     if len(members) > 1:
         model = Blend(samples, tuple(trial.model for trial in members), tuple(weighted[trial] for trial in members))
-    first = rivals[0].validation
     held_out = blend_without_own_fold([trial.validation.distribution for trial in rivals], errors, first.folds)
     validation = replace(first, distribution=held_out)
     return model, validation, [replace(trial, weight=weighted.get(trial, 0.0)) for trial in trials]

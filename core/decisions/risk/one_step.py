@@ -16,8 +16,9 @@ from ...ground.text import format_share, translate
 from ...models.base import FittedModel, Model
 from ...validation.scores import Limit, Validation
 from ...validation.verdict import Verdict, judge
+from ..maps.footprint import Footprint
 from .choice import Choice, choose_model
-from .reach import Reach, among_samples, reach_of
+from .reach import among_samples
 
 _SIDE = 60  # of the grid that stands for the map, where no places are given
 
@@ -26,7 +27,7 @@ _SIDE = 60  # of the grid that stands for the map, where no places are given
 class RiskMap:
     choice: Choice
     limit: Limit | None
-    reach: Reach
+    share_beyond: float  # of the places, outside the ground that the samples speak for
     verdict: Verdict
 
     def __repr__(self) -> str:
@@ -55,6 +56,7 @@ def risk_map(
     places: Array | None = None,
     all_places: bool = True,
     predictors: Predictors | None = None,
+    secondary: Sequence[Samples] = (),
     extra: Sequence[Model] = (),
     folds: int | None = None,
     level: float = 0.95,
@@ -65,7 +67,7 @@ def risk_map(
 
     `places`, in the samples' plane, stand for where predictions are wanted: by default, the samples' hull. The folds
     are made to resemble them all or, without `all_places`, those within the hull. `Limit(value, below=True)` asks for
-    the risk of lying under a threshold.
+    the risk of lying under a threshold. `secondary` holds related measurements, used only where they help.
     """
     progress = progress or Progress()
     samples.require(3)
@@ -78,6 +80,7 @@ def risk_map(
         samples,
         places if all_places else among_samples(coordinates, places),
         predictors=predictors,
+        secondary=secondary,
         extra=extra,
         limit=limit,
         folds=folds,
@@ -85,12 +88,12 @@ def risk_map(
         seed=seed,
         progress=progress,
     )
-    reach = reach_of(coordinates, places, choice.folds.tested)
-    if reach.share > 0.03:
+    beyond = float(np.mean(~Footprint(coordinates).holds(places)))
+    if beyond > 0.03:
         warning = translate(
             "{share} of the map lies beyond the samples, where its accuracy could not be tested.",
-            share=format_share(reach.share),
+            share=format_share(beyond),
         )
         advice = translate("A study area keeps the map to what matters.")
         progress.warn(warning if all_places else f"{warning} {advice}")
-    return RiskMap(choice, limit, reach, judge(choice.validation, limit, samples, progress.notes))
+    return RiskMap(choice, limit, beyond, judge(choice.validation, limit, samples, progress.notes))

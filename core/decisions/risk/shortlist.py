@@ -8,24 +8,25 @@ import numpy as np
 
 from ...data.samples.locations import on_one_line
 from ...data.samples.predictors import Predictors
-from ...data.samples.sites import Samples, is_text
+from ...data.samples.sites import Samples
 from ...engines.covariance.fitting import VariogramSettings
 from ...ground.text import format_share, translate
 from ...models.base import Model
 from ...models.betanngp import BetaNNGP
+from ...models.forest.model import FEWEST_SAMPLES
 from ...models.kriging import Kriging
 from ...models.regression import Regression
 
 FEWEST_FOR_MORE = 50  # samples, for anisotropy and for models with a latent field
 FEWEST_FOR_LOCAL_VARIANCE = 200  # all that a forest can add where there are no covariates
-MOST_FOR_EVERY_VARIANT = 1000  # beyond this, estimating a needless anisotropy costs no accuracy
-MOST_FOR_LATENT_FIELD = 20_000
+MOST_FOR_GAMMA = 500  # it is fitted anew for each fold
+MOST_FOR_BETA = 20_000
 
 
 @dataclass(frozen=True)
 class Entry:
     model: Model
-    eligible: bool = True  # False for a baseline that is only shown
+    eligible: bool = True  # False for one that is only shown
     guides_forest: bool = False
 
 
@@ -37,14 +38,11 @@ class Traits:
     highest: float
     zero_share: float
     spans_plane: bool
-    smoothable: tuple[str, ...]  # numeric columns with enough different values for a curve
+    near_zero: bool  # never negative, though a normal distribution would give that some weight
 
     @classmethod
     def of(cls, samples: Samples) -> Traits:
         values = samples.values
-        smoothable = (
-            name for name, cells in samples.columns.items() if not is_text(cells) and len(np.unique(cells)) >= 20
-        )
         return cls(
             len(values),
             float(np.mean(((values - values.mean()) / values.std()) ** 3)),
@@ -52,7 +50,7 @@ class Traits:
             float(values.max()),
             float(np.mean(values == 0)),
             not on_one_line(samples.coordinates),
-            tuple(smoothable),
+            bool(values.min() >= 0 and values.mean() < 2 * values.std()),
         )
 
     @property
@@ -64,8 +62,13 @@ class Traits:
         """Small concentrations also lie within [0, 1], but do not fill it."""
         return self.lowest >= 0 and 0.5 < self.highest <= 1
 
+    @property
+    def variogram(self) -> VariogramSettings:
+        """With anisotropy, where there are samples enough to estimate it."""
+        return VariogramSettings(anisotropy=self.spans_plane and self.count >= FEWEST_FOR_MORE)
+
     def suits_forest(self, predictors: Predictors) -> bool:
-        return self.count >= (FEWEST_FOR_MORE if predictors.covariates else FEWEST_FOR_LOCAL_VARIANCE)
+        return self.count >= (FEWEST_SAMPLES if predictors.covariates else FEWEST_FOR_LOCAL_VARIANCE)
 
     def remarks(self) -> list[str]:
         if self.is_skewed:
@@ -80,32 +83,21 @@ class Traits:
 
 
 def shortlist(traits: Traits, predictors: Predictors) -> list[Entry]:
-    """Kriging on each scale that suits, with and without direction and predictors, and models of other families."""
-    large = traits.count > MOST_FOR_EVERY_VARIANT
-    directional = traits.spans_plane and traits.count >= FEWEST_FOR_MORE
-    isotropic, anisotropic = VariogramSettings(), VariogramSettings(anisotropy=directional)
-    # A normal distribution would give weight to values that cannot occur.
-    plain_suits = not (
-        traits.is_proportion or (traits.lowest >= 0 and (traits.skewness > 1 or traits.zero_share > 0.05))
-    )
-    scales = ["none"] * plain_suits + ["log"] * (traits.lowest > 0 and traits.skewness > 0.3) + ["normal_score"]
-    entries = [
-        Entry(Kriging(settings, predictors, scale), guides_forest=(scale, settings) == ("normal_score", anisotropic))
-        for scale in scales
-        for settings in dict.fromkeys([anisotropic] if large else [isotropic, anisotropic])
-    ]
-    if predictors != Predictors():
-        entries.append(Entry(Kriging(isotropic, transform=scales[0])))
-    if not FEWEST_FOR_MORE <= traits.count <= MOST_FOR_LATENT_FIELD:
-        return entries
-    if traits.is_proportion:
+    """Kriging on each scale that suits, and models of other families.
+
+    Only the normal scores get anisotropy: candidates that differ in two ways blend as well as every combination.
+    """
+    bounded = traits.lowest >= 0 and (traits.skewness > 1 or traits.zero_share > 0.05)
+    plain_suits = not (traits.is_proportion or traits.near_zero or bounded)
+    scales = ["log"] * (traits.lowest > 0 and traits.skewness > 0.3) + ["none"] * plain_suits
+    entries = [Entry(Kriging(traits.variogram, predictors, "normal_score"), guides_forest=True)]
+    entries += [Entry(Kriging(predictors=predictors, transform=scale)) for scale in scales]
+    simplest = Kriging(transform=[*scales, "normal_score"][0])
+    if all(entry.model != simplest for entry in entries):
+        entries.append(Entry(simplest))
+    if traits.is_proportion and FEWEST_FOR_MORE <= traits.count <= MOST_FOR_BETA:
         return [Entry(BetaNNGP(predictors)), *entries]
-    smooths = tuple(name for name in predictors.covariates if name in traits.smoothable)
-    positive = traits.lowest >= 0 and traits.skewness > 0.3
-    if smooths or (positive and traits.zero_share > 0.05):
-        linear = Predictors(tuple(name for name in predictors.covariates if name not in smooths), predictors.trend)
-        return [
-            Entry(Regression(linear, "gamma" if positive else "normal", smooths=smooths, spatial_field=True)),
-            *entries,
-        ]
+    with_zeros = traits.lowest == 0 and traits.zero_share > 0.05 and traits.skewness > 0.3
+    if with_zeros and predictors.covariates and FEWEST_FOR_MORE <= traits.count <= MOST_FOR_GAMMA:
+        return [Entry(Regression(predictors, "gamma", spatial_field=True)), *entries]
     return entries
