@@ -28,13 +28,14 @@ def fit_panels(figure: Any) -> None:
             cell = panel.get_subplotspec().get_topmost_subplotspec().num1
             needs[cell] = np.maximum(needs[cell], _margins(panel))
     needs = needs.reshape(rows, columns, 4) + _EDGE
-    left, right, wspace = _shares(*needs.max(axis=0).T[:2], figure.get_figwidth())
-    bottom, top, hspace = _shares(*needs.max(axis=1)[::-1].T[2:], figure.get_figheight())
+    left, right, wspace = _shares(needs.max(axis=0)[:, :2], figure.get_figwidth())
+    bottom, top, hspace = _shares(needs.max(axis=1)[::-1, 2:], figure.get_figheight())
     figure.subplots_adjust(left, bottom, right, top, wspace, hspace)
 
 
-def _shares(before: Array, after: Array, length: float) -> tuple[float, float, float]:
+def _shares(needs: Array, length: float) -> tuple[float, float, float]:
     """Where the panels of a line start and end, and their gap over their size. Labels get at most 70% of it."""
+    before, after = needs.T
     gap = float(np.max(after[:-1] + before[1:], initial=0))
     taken = before[0] + after[-1] + gap * (len(before) - 1)
     share = min(1, 0.7 * length / taken)

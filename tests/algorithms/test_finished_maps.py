@@ -229,6 +229,11 @@ def test_a_report_names_the_lab_file_and_writes_its_unit_once(name, tmp_path):
     assert "(lab 7.csv)" in text and str(tmp_path) not in text and "Probability of Zn > 500 mg/kg" in text
 
 
+def test_only_the_log_calls_a_setting_by_its_name_for_scripts():
+    outcome = run("kriging", **ZINC | {"CELL_SIZE": 400}, TARGETS=MEUSE, OUTPUT_REPORT=TEMPORARY)
+    assert "for them (OUTPUT_POINTS)." in outcome.log and "choose an output for them." in words(outcome)
+
+
 def test_a_record_holds_no_password(tmp_path):
     path = tmp_path / "samples.csv"
     meuse()[["x", "y", "zinc"]].to_csv(path)

@@ -132,7 +132,7 @@ class Prediction:
         chances = np.full(len(rows), np.nan)
         if summary is not None and "p_exceed" in quantities.names:
             chances = summary.at_points["p_exceed"][rows]
-        marked = MarkedSamples(replace(model.samples.take(rows), unit=unit), outputs.points[rows], self.limit, chances)
+        marked = MarkedSamples(replace(model.mapped_samples(), unit=unit), outputs.points[rows], self.limit, chances)
         outputs.write_marked(marked, rows, model.map_label())
         if marked.missed.any():
             progress.warn(marked.warning(), "missed")
@@ -224,7 +224,9 @@ class Prediction:
         if job.wants("OUTPUT_CONTOURS"):
             legend, threshold = quantities.legend("pred", summary.typical("pred")), quantities.value_limit
             hidden = job.shows_series or (job.wants_by_default("OUTPUT_CONTOURS") and shown not in (None, "OUTPUT"))
-            write_contours(job, paths["pred"], legend, threshold and threshold.value, self.plane.crs, hidden)
+            write_contours(
+                job, paths["pred"], legend, None if threshold is None else threshold.value, self.plane.crs, hidden
+            )
         means = summary
         if "pred" not in quantities.names:  # a glance shows whether the model is carried too far
             means = self.area.draw(grid.coarsened(12), Quantities(model, ("pred",)), self.columns, {}, progress.quiet())

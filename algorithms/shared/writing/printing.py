@@ -145,7 +145,7 @@ def _first_of(part: Part, room: float, lay_out: Callable[[Part], _Piece]) -> tup
         piece = lay_out(part_of(first))
         height = piece.height
         if height <= room or count <= (FEWEST_ROWS if height < HEIGHT / 2 else 1):
-            return piece, rest and part_of(rest)
+            return piece, None if rest is None else part_of(rest)
         count = max(min(count - 1, int(count * room / height)), FEWEST_ROWS if count > FEWEST_ROWS else 1)
 
 
