@@ -7,7 +7,7 @@ import pytest
 
 from sillmap.core.data.samples.cleaning import samples_from_table
 from sillmap.core.data.samples.predictors import Predictors
-from sillmap.core.data.samples.sites import Samples
+from sillmap.core.data.samples.sites import Samples, Targets
 from sillmap.core.engines.weights.moran import moran_at
 from sillmap.core.ground.progress import Progress
 from sillmap.core.models.regression import Regression
@@ -88,6 +88,20 @@ def test_an_inverse_gaussian_field_that_runs_away_gives_way_to_the_gamma():
     assert "Gamma family" in fit.title()
     assert any("used instead" in note.message for note in progress.notes)
     assert fit.residuals.fitted.mean() == pytest.approx(samples.values.mean(), rel=0.25)
+
+
+def test_a_field_over_many_orders_of_magnitude_keeps_its_means_near_the_samples(tmp_path):
+    samples, progress = simulate(1, 60, groups=0, wave=0, field=9), Progress()
+    fit = Regression(family="gamma", spatial_field=True).fit(censor(samples, (np.median(samples.values),)), progress)
+    assert any("far tail" in note.message for note in progress.notes)
+    save_model(fit, tmp_path / "model.json")
+    far = Targets([[3.0, 3.0]])
+    found = load_model(tmp_path / "model.json").predict(far)
+    assert found.mean()[0] == pytest.approx(fit.predict(far).mean()[0])
+    assert found.mean()[0] < 2 * samples.values.max()
+    limits = np.geomspace(1e-6, 40, 400) * samples.values.max()
+    tail = np.array([found.exceedance(limit)[0] for limit in limits])
+    assert found.mean()[0] == pytest.approx((tail[1:] + tail[:-1]) @ np.diff(limits) / 2, rel=0.25)
 
 
 def test_a_variance_that_ends_on_its_bound_is_reported():

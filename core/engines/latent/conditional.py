@@ -40,7 +40,7 @@ class GaussianConditional:
         self.model, self.stand_ins = model, stand_ins
         field, design = model.field, model.design
         weighted = design * stand_ins.weight[:, None]
-        information = product(design.T, weighted) + model.precision
+        information: Array = product(design.T, weighted) + model.precision
         log_ratio = 0.0
         if field and prior:
             entries = prior.entries.copy()

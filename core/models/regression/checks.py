@@ -13,7 +13,7 @@ from ...ground.progress import Progress
 from ...ground.text import format_share, translate
 from .families import Family
 from .intervals import as_described
-from .part import Part
+from .part import CAP, Part
 from .residuals import find_residuals
 
 LEAST_POSITIVE = 5
@@ -122,9 +122,17 @@ def remark_on(part: Part, progress: Progress) -> None:
     if estimates.is_steadied:
         progress.warn(
             translate(
-                "The inverse Gaussian likelihood let the fitted means run far above the values or did not converge, so "
+                "The inverse Gaussian likelihood let the fitted means run far from the values or did not converge, so "
                 "the mean was fitted with the Gamma family's equations; the scatter about it is still inverse "
                 "Gaussian. The Gamma family may suit these data better."
+            )
+        )
+    if estimates.is_capped:
+        progress.warn(
+            translate(
+                "The field varies so widely that its far tail would decide the predictions, so no local mean may "
+                "exceed {cap}. Rely on the probabilities more than on the predictions.",
+                cap=CAP * float(values.max()),
             )
         )
     _remark_on_bounds(part, progress)
@@ -146,7 +154,7 @@ def remark_on(part: Part, progress: Progress) -> None:
             )
     if family.name == "poisson":
         fitted, freedom = part.means(part.samples), estimates.residual_freedom
-        squares = (values - fitted) ** 2 / fitted
+        squares: Array = (values - fitted) ** 2 / fitted
         if part.intervals is not None:
             squares = find_residuals(part.samples, part, None, 0).jittered ** 2
         pearson = float(squares.sum())

@@ -84,7 +84,8 @@ class FieldPart(Part):
 
     def state(self) -> State:
         aic = None if np.isnan(self.estimates.aic) else self.estimates.aic
-        return {**super().state(), "field": {"posterior": self.posterior.state(), "aic": aic}}
+        field = {"posterior": self.posterior.state(), "aic": aic, "capped": self.estimates.is_capped}
+        return {**super().state(), "field": field}
 
 
 def fit_field_part(samples: Samples, design: Design, problem: Problem, progress: Progress) -> FieldPart:
@@ -131,6 +132,7 @@ def field_part(
     posterior: Posterior,
     aic: float,
     settled: bool,
+    may_cap: bool = True,
 ) -> FieldPart:
     variances = np.diag(posterior.covariance)
     spent = np.clip(1 - problem.precision(penalties) * variances, 0, 1)
@@ -145,8 +147,17 @@ def field_part(
         1 / float(penalties[-1]) if design.group else 0.0,
         aic,
         settled and posterior.converged,
+        is_capped=may_cap and _tail_runs_away(problem, posterior),
     )
     return FieldPart(samples, problem.family, design, penalties, problem.ridge, problem.intervals, estimates, posterior)
+
+
+def _tail_runs_away(problem: Problem, posterior: Posterior) -> bool:
+    """Whether the log-normal mean of an unsampled place would exceed every sample, as a plume's large sill makes it."""
+    if problem.family.link != "log" or problem.family.can_overstep:
+        return False
+    typical = np.median(problem.linear(posterior.coefficients))
+    return bool(typical + posterior.typical().sill / 2 > np.log(problem.values.max()))
 
 
 def _with_groups(matrix: Array, groups: Array | None, count: int) -> Array:

@@ -75,9 +75,8 @@ def part_from_state(state: State, samples: Samples, family: Family) -> Part:
         posterior, aic = Posterior.from_state(state["field"]["posterior"]), state["field"]["aic"]
         if posterior.field is None or len(posterior.coefficients) != problem.size:
             raise ValueError("posterior")
-        return field_part(
-            samples, design, problem, penalties, posterior, np.nan if aic is None else float(aic), converged
-        )
+        aic, may_cap = np.nan if aic is None else float(aic), bool(state["field"].get("capped"))
+        return field_part(samples, design, problem, penalties, posterior, aic, converged, may_cap)
 
 
 def _pose(
@@ -111,7 +110,7 @@ def _with_field(samples: Samples, design: Design, problem: Problem, progress: Pr
         return part
     progress.warn(
         translate(
-            "With a spatial field, the inverse Gaussian likelihood let the fitted means run far above the values or "
+            "With a spatial field, the inverse Gaussian likelihood let the fitted means run far from the values or "
             "did not converge, so the Gamma family was used instead."
         )
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.special import ndtri, stdtr
+from scipy.special import log_ndtr, ndtri, stdtr
 
 from ...data.distributions.base import Distribution
 from ...data.distributions.student import student_quantile
@@ -26,6 +26,13 @@ class Noise:
     family: Family
     dispersion: float
     bounds: tuple[float, float]
+    is_capped: bool = False  # whether the upper bound is near enough to count in a log-normal mean
+
+    def capped_moment(self, centre: Array, variance: Array, power: int) -> Array:
+        """E[mean ** power] under the log link, for a normal predictor that is held at its upper bound."""
+        top, deviation = self.bounds[1], np.sqrt(variance + 1e-300)
+        under = power * centre + power**2 * variance / 2 + log_ndtr((top - centre) / deviation - power * deviation)
+        return np.exp(under) + np.exp(power * top + log_ndtr((centre - top) / deviation))
 
     def mean(self, linear: Array) -> Array:
         return self.family.mean(np.clip(linear, *self.bounds))
@@ -76,12 +83,18 @@ class Mixture(Distribution):
         return self.family.link == "log" and not self.family.can_overstep
 
     def mean(self) -> Array:
+        if self.noise.is_capped:
+            return self.present * self.noise.capped_moment(self.centre, self.spread, 1) - self.shift
         if self._is_log_normal:
             return self.present * self.noise.mean(self.centre + self.spread / 2) - self.shift
         return self.present * self._average(self._node_means(self.spread)) - self.shift
 
     def _moments(self) -> tuple[Array, Array]:
         """The mean and variance of a value that is present."""
+        if self.noise.is_capped:
+            powers = (1, 2, self.family.variance_power)
+            mean, square, within = (self.noise.capped_moment(self.centre, self.variance, power) for power in powers)
+            return mean, self.noise.dispersion * within + np.maximum(square - mean * mean, 0)
         if self._is_log_normal:
             variance, power = np.minimum(self.variance, 16), self.family.variance_power
             mean = self.noise.mean(self.centre + variance / 2)

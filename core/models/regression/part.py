@@ -22,6 +22,8 @@ from .footprint import OVERSHOOT, Footprint
 from .intervals import Intervals
 from .mixture import Mixture, Noise
 
+CAP = 2.0
+
 
 class Estimates(NamedTuple):
     coefficients: Array  # of the design's matrix, then the groups' effects
@@ -35,6 +37,7 @@ class Estimates(NamedTuple):
     converged: bool
     dispersion_row: tuple[float, float] | None = None  # with intervals: the reported estimate, and the SD of its log
     is_steadied: bool = False  # see `steadying`
+    is_capped: bool = False  # whether no local mean may exceed `CAP` times the largest value
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,12 +108,15 @@ class Part(ABC):
         family, values = self.family, self.samples.values
         typical, largest = float(np.abs(values).mean()), float(np.abs(values).max())
         least, most = 1e-12 * typical, (1e6 if family.link == "log" else 10) * largest
+        if self.estimates.is_capped:
+            most = CAP * largest
         if family.link == "identity":
             least, most = 1e-3 * float(np.abs(values[values != 0]).min()), np.inf
         if family.name == "binomial" or family.link == "logit":
             least, most = 1e-12, 1 - 1e-12
         low, high = np.sort(family.to_link(np.array([least, most]))).tolist()
-        return Noise(family, self.estimates.dispersion, (-np.inf, np.inf) if family.is_linear else (low, high))
+        bounds = (-np.inf, np.inf) if family.is_linear else (low, high)
+        return Noise(family, self.estimates.dispersion, bounds, self.estimates.is_capped)
 
     def means(self, samples: Samples) -> Array:
         """At the estimates, the groups' effects and the field among them."""

@@ -15,7 +15,7 @@ from scipy.optimize import minimize_scalar
 from .part import Part
 from .penalised import Problem
 
-MOST_EXCESS = 1.15  # of the fitted means' total over the values'
+TOTALS = (0.5, 1.15)  # the fitted means' total over the values', beyond which a fit has run away
 
 
 def runs_away(part: Part) -> bool:
@@ -25,7 +25,7 @@ def runs_away(part: Part) -> bool:
         return True
     samples, means = part.samples, part.means(part.samples)
     values = np.clip(means, samples.lower, samples.upper)
-    return bool(means.sum() > MOST_EXCESS * values.sum() or means.max() > 2 * values.max())
+    return bool(not TOTALS[0] < means.sum() / values.sum() < TOTALS[1] or means.max() > 2 * values.max())
 
 
 def as_gamma(problem: Problem) -> Problem:
