@@ -164,6 +164,8 @@ def test_outputs_load_stacked_so_that_none_hides_another(project):
     ]
     assert [node.isVisible() for node in nodes[3:]] == [False, False]
     assert not [label for node in nodes for label in legend_of(node.layer()) if "Band" in label]
+    sheet = project.layoutManager().layoutByName(run("mapsheet", INPUT=nodes[2].layer())["LAYOUT"])
+    assert sheet.itemById("map").layers() == [nodes[0].layer(), nodes[2].layer()] and nodes[2].isExpanded()
 
 
 def test_a_series_loads_in_order_under_the_samples_and_plays_one_map_at_a_time(project, tmp_path):

@@ -19,7 +19,7 @@ from ....core.validation.verdict import Verdict
 from ..job import Job
 from ..versions import new_field
 from ..writing.sample_layers import marked_style, marked_title
-from ..writing.sidecars import read_record
+from ..writing.sidecars import read_record, source_record
 from ..writing.styles import TITLE_KEY, category_style, raster_style
 from .coordinates import transform_between, transform_points
 from .features import field_index, present_fields, read_features
@@ -107,11 +107,13 @@ def _styled(job: Job, layer: Any) -> Any:
 
 
 def _samples(job: Job, raster: Any, record: dict[str, Any]) -> Any:
+    own_title = marked_title(record.get("field", ""), record.get("time", ""))
+    if not job.given("SAMPLES") and (twin := _marked_in_the_same_run(job, record, own_title)) is not None:
+        return twin
     source = job.source("SAMPLES") or _recorded_source(job, record)
     if source is None:
         job.progress.warn(translate("The map's samples were not found, so the sheet has none. Choose their layer."))
         return None
-    own_title = marked_title(record.get("field", ""), record.get("time", ""))
     if job.given("SAMPLES") and present_fields(source, ["status", "missed"]) == ["status", "missed"]:
         given = _styled(job, job.read("VectorLayer", "SAMPLES"))
         title = given.customProperty(TITLE_KEY)
@@ -132,6 +134,16 @@ def _samples(job: Job, raster: Any, record: dict[str, Any]) -> Any:
     layer.updateExtents()
     marked_style(marked).put_on(layer)
     return layer
+
+
+def _marked_in_the_same_run(job: Job, record: dict[str, Any], title: str) -> Any:
+    project = job.context.project()
+    for layer in project.mapLayers().values() if project else ():
+        if isinstance(layer, QgsVectorLayer) and layer.customProperty(TITLE_KEY) == title:
+            theirs = source_record(Source(layer))
+            if all(theirs.get(key) == record.get(key) for key in ("parameters", "date", "findings", "verdict")):
+                return layer
+    return None
 
 
 def _recorded_source(job: Job, record: dict[str, Any]) -> Source | None:

@@ -23,9 +23,8 @@ class _Styler(QgsProcessingLayerPostProcessorInterface):
             if node is not None:
                 self.layer_id = layer.id()
                 _name_band(node)
-                if self.style.hidden or self.style.group:
-                    node.setItemVisibilityChecked(not self.style.hidden)
-                    node.setExpanded(False)
+                node.setItemVisibilityChecked(not self.style.hidden)
+                node.setExpanded(not (self.style.hidden or self.style.group))
                 _arrange(self, context)
             layer.triggerRepaint()
         except Exception as error:  # the output is sound, so styling must not fail the run
