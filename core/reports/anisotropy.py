@@ -48,7 +48,7 @@ def anisotropy_report(result: Anisotropy, progress: Progress) -> Page:
     after = directions_picture(result.correct(coordinates), residuals, corrected, reach, unit, progress)
     method = translate(
         "The test compares the restricted likelihoods of the best anisotropic and isotropic variograms: χ² = "
-        "{statistic} on 2 degrees of freedom. It assumes normal errors, and a trend left out can pass for anisotropy.",
+        "{statistic} on 2 degrees of freedom. It assumes normal errors, and a trend left out can mimic anisotropy.",
         statistic=result.statistic,
     )
     sections = [
