@@ -283,3 +283,22 @@ def test_means_stay_near_the_samples_when_logarithms_vary_wildly(tmp_path):
     assert sum("far beyond any sample" in note.message for note in progress.notes) == 2
     save_model(model, tmp_path / "model.json")
     np.testing.assert_allclose(load_model(tmp_path / "model.json").predict(PLACES).mean(), found.mean())
+
+
+def test_few_samples_carry_the_uncertainty_of_their_mean():
+    values = np.array([1.1, 1.3, 2.0, *[0.5] * 7])
+    samples = cut(Samples(PLACES.coordinates[:10], values), np.ones(10))
+    means = np.linspace(-6, 6, 2001)
+    weights = stats.norm.pdf(values[:3, None], means).prod(axis=0) * ndtr(1 - means) ** 7
+    mean = np.average(means, weights=weights)
+    found = Kriging(Variogram(1.0)).fit(samples).parameters()[0]
+    assert [found.estimate, found.sd**2] == pytest.approx(
+        [mean, np.average((means - mean) ** 2, weights=weights)], abs=2e-3
+    )
+
+
+def test_blocks_find_the_level_where_neighbours_say_little(monkeypatch):
+    samples, model = survey(16, 300)[1], Kriging(Variogram(0.3, (Structure("exponential", 2, 2),)), transform="log")
+    exact = model.fit(samples).data.scores
+    monkeypatch.setattr(observations, "MOST_TOGETHER", 100)
+    np.testing.assert_allclose(model.fit(samples).data.scores, exact, atol=0.03)
