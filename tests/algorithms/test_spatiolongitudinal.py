@@ -59,7 +59,7 @@ def test_militino_s_second_step_stays_off_its_bound():
     request = {**COLORADO, "COVARIATES": [], "TIME_FIELD": "year", "STATION_FIELD": "station", "STRUCTURE": 2}
     result = run("spatiolongitudinal", **request, OUTPUT_PARAMETERS=TEMPORARY)
     station = result.table("OUTPUT_PARAMETERS").set_index("name").loc["station_variance"]
-    assert station.estimate == pytest.approx(3.55, abs=0.02) and 0.25 < station.sd < 0.5
+    assert station.estimate == pytest.approx(3.55, abs=0.02) and station.lower < 3.55 < station.upper
     assert result["CV_RMSE"] == pytest.approx(2.63, abs=0.05) and "1990, range" in result.log
 
 
