@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import cdist
 
@@ -18,7 +19,7 @@ from sillmap.core.ground.errors import FileFormatError
 from sillmap.core.ground.progress import Progress
 from sillmap.core.models.kriging import Kriging
 from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal
-from sillmap.core.models.spatiolongitudinal.evidence import multivariate_shapiro
+from sillmap.core.models.spatiolongitudinal.evidence import HeldOut, difference, multivariate_shapiro
 from sillmap.core.models.spatiolongitudinal.joint_search import Form, JointSearch
 from sillmap.core.models.spatiolongitudinal.within import WITHIN
 from sillmap.core.models.storage import load_model, model_text
@@ -269,6 +270,33 @@ def test_row_order_and_units_do_not_matter(structure, unit):
     expected, result = model.predict(targets_of(places)), other.predict(targets_of(moved(places)))
     assert result.mean() / unit == pytest.approx(expected.mean(), rel=1e-4)
     assert result.sd() / unit == pytest.approx(expected.sd(), rel=1e-4)
+
+
+def test_standard_errors_match_the_likelihood_s_curvature():
+    table = simulated_panel(4, 150, missing=0)
+    rows = {row.name: row for row in model_of("longitudinal", within="independent").fit(samples_of(table)).parameters()}
+    # A balanced panel's two mean squares are independent, each a scaled chi-square.
+    within = rows["residual_variance"].estimate
+    between = within + 4 * rows["station_variance"].estimate
+    assert rows["residual_variance"].sd == pytest.approx(within * np.sqrt(2 / 448), rel=0.02)
+    assert rows["station_variance"].sd == pytest.approx(
+        np.sqrt(2 * between**2 / 149 + 2 * within**2 / 448) / 4, rel=0.02
+    )
+
+
+def test_the_automatic_family_is_smooth_only_for_a_smooth_field():
+    table = simulated_panel(1, 60)
+    waves = np.sin(table.x / 12 + table.year) + np.cos(table.y / 15) + 0.02 * (table.z - 2 * table.traffic)
+    model = model_of("joint", fields=FieldSettings())
+    fits = (model.fit(samples_of(item)) for item in (table, table.assign(z=waves)))
+    assert [item.estimate.covariance.lasting.family for item in fits] == ["exponential", "matern"]
+
+
+def test_the_difference_of_two_structures_is_a_paired_t_interval_over_stations():
+    first, second = np.random.default_rng(0).normal(size=(2, 20, 1)) + np.linspace(0, 1, 3)
+    found = difference(*(HeldOut(None, None, item.ravel()) for item in (first, second)), np.arange(20).repeat(3))
+    gaps = np.mean(first**2 - second**2, axis=1)
+    assert found[1:] == pytest.approx(stats.t.interval(0.95, 19, gaps.mean(), stats.sem(gaps)))
 
 
 def test_the_normality_test_holds_its_level_and_sees_skew():

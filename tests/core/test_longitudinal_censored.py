@@ -9,10 +9,12 @@ from scipy.special import ndtr, ndtri
 from scipy.stats import norm
 
 from sillmap.core.data.samples.cleaning import samples_from_table
+from sillmap.core.data.samples.sites import Targets
 from sillmap.core.decisions.network.counting import count_exceedances
 from sillmap.core.decisions.network.filling import filled_visits
 from sillmap.core.ground.progress import Progress
 from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal
+from sillmap.core.models.spatiolongitudinal.periods import Period
 from sillmap.core.models.storage import load_model, model_text
 from sillmap.core.validation.scores import Limit
 from sillmap.tests.support.panels import censor, daily_panel, joint_covariance
@@ -63,6 +65,14 @@ def test_predictions_agree_with_a_gibbs_sampler():
     own = model.predict(samples.take(samples.censored).as_targets())
     assert own.mean() == pytest.approx(10 + draws.mean(axis=0)[samples.censored], abs=0.05)
     assert own.exceedance(8.5) == pytest.approx(np.mean(draws > -1.5, axis=0)[samples.censored], abs=0.04)
+
+
+def test_draws_keep_what_non_detects_leave_unknown():
+    _, _, samples, model = half_censored()
+    beside = Targets(samples.coordinates[samples.censored & (samples.columns["year"] == "1")] + 0.1)
+    draws = Period(model.design, model.patches, np.ones(1), 8000).scores(beside)
+    scores = np.concatenate([(means + departures)[:, 0] for _, means, departures in draws])
+    assert scores.std(axis=1) == pytest.approx(model.at_time("1").predict(beside).sd(), rel=0.025)
 
 
 def test_the_likelihood_is_the_censored_one_and_the_fit_maximises_it():

@@ -16,7 +16,14 @@ from sillmap.core.decisions.network.forecasts import validate_forecasts
 from sillmap.core.decisions.network.trends import station_trends
 from sillmap.core.ground.errors import InputError
 from sillmap.core.ground.progress import Progress
-from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal, filtering, joint_fit, pieces
+from sillmap.core.models.spatiolongitudinal import (
+    FieldSettings,
+    SpatioLongitudinal,
+    filtering,
+    histories,
+    joint_fit,
+    pieces,
+)
 from sillmap.core.models.spatiolongitudinal.clock import Clock
 from sillmap.core.models.spatiolongitudinal.fitted import FittedPanel
 from sillmap.core.models.spatiolongitudinal.joint_search import Form, JointSearch
@@ -301,6 +308,34 @@ def test_a_map_is_set_beside_its_own_time_or_the_stations_means():
     assert dict(zip(means.columns["station"], means.values)) == pytest.approx(
         table.groupby("station").z.mean().to_dict()
     )
+
+
+def test_one_newton_step_goes_most_of_the_way_to_a_fold_s_own_fit(monkeypatch):
+    table = daily_panel(6, 30, 60)
+    model, rest = fit(table), samples_of(table[table.station >= "0006"])
+    converged = model.refit(rest, Progress())
+    monkeypatch.setattr(joint_fit, "FIRST_LOOK", 10)
+    stepped = model.refit(rest, Progress())
+    held = FittedPanel.solve(converged.design, (model.estimate, None), model.fields, Progress())
+    assert converged.log_likelihood - stepped.log_likelihood < 0.3 * (converged.log_likelihood - held.log_likelihood)
+
+
+def test_draws_cut_to_their_period_lose_little(monkeypatch):
+    table, model = small()
+    places, days = places_of(table), [19, 20, 21]
+    whole = drawn_scores(model, places, days)
+    monkeypatch.setattr(histories, "MOST_ENTRIES", 0)
+    monkeypatch.setattr(histories, "_MARGIN", 12)
+    cut = drawn_scores(model, places, days)
+    assert 1e-3 < np.abs(cut.mean(axis=2) - whole.mean(axis=2)).max() < 0.15
+    assert cut.std(axis=2) == pytest.approx(whole.std(axis=2), rel=0.06, abs=1e-3)
+
+
+def test_a_trend_of_logarithms_comes_back_in_the_data_s_units():
+    table, plain = small()
+    logged = station_trends(fit(table.assign(z=np.exp(table.z)), transform="log"))
+    typical = np.exp(table.groupby("station").z.mean()[plain.panel.names].to_numpy())
+    assert logged["trend"] == pytest.approx(typical * station_trends(plain)["trend"], rel=0.01)
 
 
 def test_parameters_on_a_bound_are_named():
