@@ -1,5 +1,6 @@
 """Non-detects in a panel: against a Gibbs sampler, against the exact likelihood, and on simulated truth."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -15,9 +16,10 @@ from sillmap.core.decisions.network.filling import filled_visits
 from sillmap.core.ground.progress import Progress
 from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal
 from sillmap.core.models.spatiolongitudinal.periods import Period
+from sillmap.core.models.spatiolongitudinal.two_step import fit_two_step
 from sillmap.core.models.storage import load_model, model_text
 from sillmap.core.validation.scores import Limit
-from sillmap.tests.support.panels import censor, daily_panel, joint_covariance
+from sillmap.tests.support.panels import censor, daily_panel, dense_prediction, joint_covariance
 
 
 def samples_of(table):
@@ -65,6 +67,29 @@ def test_predictions_agree_with_a_gibbs_sampler():
     own = model.predict(samples.take(samples.censored).as_targets())
     assert own.mean() == pytest.approx(10 + draws.mean(axis=0)[samples.censored], abs=0.05)
     assert own.exceedance(8.5) == pytest.approx(np.mean(draws > -1.5, axis=0)[samples.censored], abs=0.04)
+
+
+def test_a_cavity_is_the_prediction_from_all_other_visits():
+    known, _, _, model = half_censored()
+    data, rows = model.regression.data, known.iloc[np.argsort(model.panel.visit)]
+    covariance = joint_covariance(rows, rows, estimates(model))
+    visit = np.flatnonzero(model.design.censored)[0]
+    rest = np.arange(len(rows)) != visit
+    others = (covariance + np.diag(data.extra))[np.ix_(rest, rest)], data.matrix[rest], data.values[rest]
+    mean, variance = dense_prediction(*others, covariance[~rest][:, rest], covariance[visit, visit], np.ones((1, 1)))
+    assert [model.propagation.cavity_mean[0], model.propagation.cavity_variance[0]] == pytest.approx(
+        [mean[0], variance[0, 0]]
+    )
+
+
+def test_step_one_counts_what_is_unknown_of_an_interval():
+    data = model_of("two_step").design(samples_of(daily_panel(3, 150, 2, 0)), Progress()).data
+    fits = (
+        fit_two_step(data, FieldSettings("exponential"), Progress(), replace(data, extra=data.extra + extra))
+        for extra in (0, 1)
+    )
+    plain, unsure = (item.covariance.variograms[-1].semivariance(np.array([20.0])) for item in fits)
+    assert unsure - plain == pytest.approx(1, abs=0.1)
 
 
 def test_draws_keep_what_non_detects_leave_unknown():

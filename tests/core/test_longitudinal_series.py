@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import linregress
 
 from sillmap.core.data.samples.cleaning import read_labels, samples_from_table
 from sillmap.core.data.samples.sites import Targets
@@ -273,6 +274,8 @@ def test_trends_are_by_the_year_and_a_swing_of_the_levels_is_no_trend():
     swinging = table.assign(z=table.z + 20 * np.random.default_rng(0).normal(size=24)[table.year])
     trends = station_trends(fit(swinging, time_effect="levels"))
     assert np.all((trends["trend_lower"] < 0) & (trends["trend_upper"] > 0))
+    plain = linregress(swinging.groupby("year").z.mean().index, swinging.groupby("year").z.mean())
+    assert 1 < np.mean(trends["trend_upper"] - trends["trend"]) / (2.07 * plain.stderr) < 1.6
 
 
 def test_forecasts_use_nothing_of_their_own_time():

@@ -25,7 +25,8 @@ def filled_visits(model: FittedPanel, level: float, limit: Limit | None, progres
     if len(panel.names) * len(panel.clock) > MOST_ROWS:
         raise InputError(
             translate(
-                "The filled visits would exceed {limit} rows. Give the visits you need as TARGETS.", limit=MOST_ROWS
+                "The filled visits would exceed {limit} rows. Give the visits you need as points to predict (TARGETS).",
+                limit=MOST_ROWS,
             )
         )
     measured, lower, upper = (panel.grid(column, np.nan).ravel() for column in (panel.values, *panel.bounds.T))
@@ -41,7 +42,7 @@ def filled_visits(model: FittedPanel, level: float, limit: Limit | None, progres
         progress.warn(
             translate(
                 "Missed visits are left empty, since '{name}' changes in time and is unknown for them. Give them, with "
-                "their covariates, as TARGETS.",
+                "their covariates, as points to predict (TARGETS).",
                 name=varying[0],
             )
         )
