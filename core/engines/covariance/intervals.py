@@ -44,7 +44,7 @@ def complete(
     if not data.has_intervals:
         return data
     whole = len(data.surroundings) == 1
-    tolerance = tolerance or (2e-3 if whole else 0.03)
+    tolerance = tolerance or (2e-3 if whole else 0.01)
     # Slopes that a pass takes as known are estimated again in between.
     lagging = data.table.shape[1] > 2 and (len(data) < len(data.samples) or not whole)
     with iterating(translate("The covariance matrix is singular. Give the variogram a nugget.")):
@@ -82,7 +82,7 @@ def _propagate(cavities: Cavities, tolerance: float) -> Propagation:
         return mean, variance
 
     start = data.completion.pseudo if data.completion else Pseudo(data.scores, np.zeros(len(index)))
-    return propagate(*data.score_bounds, predict, start, cavities.progress, tolerance, 200 if cavities.whole else 30)
+    return propagate(*data.score_bounds, predict, start, cavities.progress, tolerance, 200 if cavities.whole else 60)
 
 
 def _completed(data: Observations, result: Propagation, nugget: float) -> Observations:
