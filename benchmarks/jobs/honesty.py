@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -14,7 +15,7 @@ from ...core.validation.scores import Limit, validate_on_targets
 from ..harness import Bench, Figure
 
 SHAPES = {"normal": lambda z: 10 + z, "log-normal": np.exp, "zero-heavy": lambda z: np.maximum(np.exp(z) - 0.8, 0)}
-RUNS = {30: 200, 72: 100, 200: 40}
+RUNS = {30: 150, 72: 70, 200: 15}
 FRESH = 400
 _UPPER_QUARTILE = 0.6745
 
@@ -22,11 +23,11 @@ _UPPER_QUARTILE = 0.6745
 def measure(bench: Bench) -> Iterator[Figure]:
     for shape in SHAPES:
         for count, runs in RUNS.items():
-            said, met, *briers, trusted = np.mean([_run(shape, count, seed) for seed in range(runs)], axis=0)
+            said, met, shared, *briers, trusted = np.mean([_run(shape, count, seed) for seed in range(runs)], axis=0)
             yield Figure(
                 f"{shape.capitalize()}, {count} samples, {runs} fields",
                 f"reported: coverage {said:.1%}, skill {1 - briers[0] / briers[1]:.3f}",
-                f"fresh places: coverage {met:.1%}, skill {1 - briers[2] / briers[3]:.3f}",
+                f"fresh places: coverage {met:.1%} ({shared:.1%} sharing out the zeros), skill {1 - briers[2] / briers[3]:.3f}",
                 f"trusted in {trusted:.0%}",
             )
     for count, runs in RUNS.items():
@@ -51,4 +52,6 @@ def _run(shape: str, count: int, seed: int) -> list[float]:
     risk = risk_map(samples, limit)
     both = risk.validation, validate_on_targets(risk.model, fresh.as_targets(), fresh.values, 0.95, Progress())
     briers = [score for item in both for score in (item.brier(limit), limit.is_passed(item.measured).var())]
-    return [both[0].coverage, both[1].coverage, *briers, risk.verdict.trusted]
+    # An interval that ends on zero holds all of zero's probability, so a right model covers more than its level.
+    zeros = np.where(fresh.values[:, None] == 0, [-np.inf, 0], fresh.values[:, None])
+    return [both[0].coverage, both[1].coverage, replace(both[1], bounds=zeros).coverage, *briers, risk.verdict.trusted]

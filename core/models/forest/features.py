@@ -9,8 +9,9 @@ from ...data.samples.sites import Samples, Sites, is_text
 from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.text import translate
+from .ridge import Ridge
 
-BUILT_IN = 6  # features before the covariates
+FEWEST_TO_SUM = 16  # covariates, for ridge regressions among the features
 _EDGES = 254
 _PRIOR_SAMPLES = 5  # with which a factor's level is drawn towards the mean
 
@@ -26,20 +27,21 @@ class Coder:
                 levels, index = np.unique(samples.column(name).astype(str), return_inverse=True)
                 sums = np.bincount(index, scores - scores.mean())
                 self.effects[name] = levels, sums / (np.bincount(index) + _PRIOR_SAMPLES)
-        ranks = np.arange(1, _EDGES + 1) * len(samples) // (_EDGES + 1)
-        self.edges = [np.sort(column)[ranks] for column in self._columns(samples, left_out)]
+        columns = [self._covariate(name, samples.column(name)) for name in covariates]
+        self.covariate_edges = _edges(columns)
+        own = _coded(self.covariate_edges, columns, len(samples))
+        self.ridge = None
+        if len(covariates) >= FEWEST_TO_SUM:
+            self.ridge = Ridge(own.astype(float), np.column_stack([scores, scores - left_out.centre]))
+        columns = _guides(samples, left_out, None if self.ridge is None else self.ridge.left_out)
+        self.guide_edges = _edges(columns)
+        self.sample_codes = np.hstack([_coded(self.guide_edges, columns, len(samples)), own])
 
     def codes(self, sites: Sites, kriged: Gaussian) -> Array:
-        codes = np.empty((len(sites), len(self.edges)), np.uint8)
-        for index, (edges, column) in enumerate(zip(self.edges, self._columns(sites, kriged))):
-            codes[:, index] = (edges.searchsorted(column) + edges.searchsorted(column, "right")) // 2
-        return codes
-
-    def _columns(self, sites: Sites, kriged: Gaussian) -> list[Array]:
-        """The diagonals let trees draw borders that do not follow the axes."""
-        x, y = sites.coordinates.T
-        own = [self._covariate(name, sites.column(name)) for name in self.covariates]
-        return [kriged.centre, kriged.deviation, x, y, x + y, x - y, *own]
+        columns = [self._covariate(name, sites.column(name)) for name in self.covariates]
+        own = _coded(self.covariate_edges, columns, len(sites))
+        columns = _guides(sites, kriged, None if self.ridge is None else self.ridge.predict(own))
+        return np.hstack([_coded(self.guide_edges, columns, len(sites)), own])
 
     def _covariate(self, name: str, column: Array) -> Array:
         if is_text(column) != (name in self.effects):
@@ -51,3 +53,25 @@ class Coder:
         (levels, effects), labels = self.effects[name], column.astype(str)
         index = levels.searchsorted(labels).clip(0, len(levels) - 1)
         return np.where(levels[index] == labels, effects[index], 0)
+
+
+def feature_count(covariates: int) -> int:
+    return 6 + 3 * (covariates >= FEWEST_TO_SUM) + covariates
+
+
+def _guides(sites: Sites, kriged: Gaussian, sums: Array | None) -> list[Array]:
+    """The diagonals let trees draw borders that do not follow the axes. `sums` predict the score and its error."""
+    x, y = sites.coordinates.T
+    columns = [kriged.centre, kriged.deviation, x, y, x + y, x - y]
+    return columns if sums is None else [*columns, *sums.T, kriged.centre + sums[:, 1]]
+
+
+def _edges(columns: list[Array]) -> list[Array]:
+    return [np.sort(column)[np.arange(1, _EDGES + 1) * len(column) // (_EDGES + 1)] for column in columns]
+
+
+def _coded(edges: list[Array], columns: list[Array], count: int) -> Array:
+    codes = np.empty((count, len(edges)), np.uint8)
+    for index, (own, column) in enumerate(zip(edges, columns)):
+        codes[:, index] = (own.searchsorted(column) + own.searchsorted(column, "right")) // 2
+    return codes

@@ -34,13 +34,14 @@ from .. import kriging
 from ..base import FittedModel, Model
 from ..kriging import FittedKriging, Kriging
 from ..kriging.held_out import held_out_scores
-from .features import BUILT_IN, Coder
+from .features import Coder, feature_count
 from .lessons import Grove, Lesson
 from .trees import Trees, grow
 
 FEWEST_SAMPLES = 30
 MOST_PER_TREE = 3000
 MOST_TREES_IN_FOLDS = 100  # fewer trees only err a little more
+MOST_TRIES = 150  # cuts tried at a node; otherwise half as many as the features
 MOST_DRIFT_TERMS = 30
 _LEAST_DEVIATION = 1e-6
 
@@ -67,13 +68,16 @@ class Forest(Model):
         """The forest on a kriging of the normal scores that is already fitted."""
         bare = FittedForest(self, guide, _left_out(guide), ())
         order = guide.samples.canonical_order()
-        codes, shared = bare.codes[order], list(enumerate(lesson.targets()[order] for lesson in bare.lessons))
+        codes, shared = (
+            bare.coder.sample_codes[order],
+            list(enumerate(lesson.targets()[order] for lesson in bare.lessons)),
+        )
         return replace(bare, trees=tuple(map_tasks(self._grow, codes, shared, progress)))
 
     def _grow(self, codes: Array, task: tuple[int, Array]) -> Trees:
         generator, size = np.random.default_rng([self.seed, task[0]]), min(round(0.63 * len(codes)), MOST_PER_TREE)
         bags = np.array([generator.choice(len(codes), size, replace=False) for _ in range(self.trees // 2)])
-        return grow(codes, task[1], bags, min(max(codes.shape[1] // 2, 5), 40), self.leaf_size, generator)
+        return grow(codes, task[1], bags, min(max(codes.shape[1] // 2, 5), MOST_TRIES), self.leaf_size, generator)
 
 
 def _left_out(guide: FittedKriging) -> Gaussian:
@@ -126,12 +130,8 @@ class FittedForest(FittedModel):
         return Coder(self.samples, self.covariates, self.left_out, self.lessons[0].values)
 
     @cached_property
-    def codes(self) -> Array:
-        return self.coder.codes(self.samples, self.left_out)
-
-    @cached_property
     def groves(self) -> list[Grove]:
-        return [Grove(trees, self.codes, lesson) for trees, lesson in zip(self.trees, self.lessons)]
+        return [Grove(trees, self.coder.sample_codes, lesson) for trees, lesson in zip(self.trees, self.lessons)]
 
     def predict(self, targets: Targets) -> Distribution:
         kriged, warp = self.guide.predict_scores(targets), self.warp
@@ -143,7 +143,8 @@ class FittedForest(FittedModel):
         return Mixture(parts, np.full((2, 1), 0.5))
 
     def refit(self, samples: Samples, progress: Progress) -> FittedForest:
-        settings = replace(self.settings, trees=min(self.settings.trees, MOST_TREES_IN_FOLDS))
+        most = MOST_TREES_IN_FOLDS // (2 if len(self.covariates) > MOST_DRIFT_TERMS else 1)
+        settings = replace(self.settings, trees=min(self.settings.trees, most))
         return settings.around(self.guide.refit(samples, progress), progress)
 
     def parameters(self, level: float = 0.95) -> list[Parameter]:
@@ -166,7 +167,7 @@ class FittedForest(FittedModel):
 
 def from_state(state: State, samples: Samples) -> FittedForest:
     predictors = Predictors.from_state(state["predictors"])
-    first, second = (Trees.from_state(item, BUILT_IN + len(predictors.covariates)) for item in state["trees"])
+    first, second = (Trees.from_state(item, feature_count(len(predictors.covariates))) for item in state["trees"])
     settings = Forest(predictors, first.count + second.count, int(state["leaf_size"]), int(state["seed"]))
     left_out = Gaussian(*np.array(state["left_out"], float).reshape(2, len(samples)))
     return FittedForest(settings, kriging.from_state(state["guide"], samples), left_out, (first, second))
