@@ -27,7 +27,8 @@ def measure(bench: Bench) -> Iterator[Figure]:
             yield Figure(
                 f"{shape.capitalize()}, {count} samples, {runs} fields",
                 f"reported: coverage {said:.1%}, skill {1 - briers[0] / briers[1]:.3f}",
-                f"fresh places: coverage {met:.1%} ({shared:.1%} sharing out the zeros), skill {1 - briers[2] / briers[3]:.3f}",
+                f"fresh places: coverage {met:.1%} ({shared:.1%} sharing out the zeros), "
+                f"skill {1 - briers[2] / briers[3]:.3f}",
                 f"trusted in {trusted:.0%}",
             )
     for count, runs in RUNS.items():

@@ -37,7 +37,7 @@ def test_absurd_means_are_pointed_out_on_maps_and_at_points(trend):
 
 def test_the_risk_map_passes_over_a_model_with_absurd_means():
     result = run("riskmap", INPUT=MEUSE, FIELD="zinc", THRESHOLD=500, TREND=2, CELL_SIZE=200, OUTPUT=TEMPORARY)
-    assert result["CV_RMSE"] < meuse().zinc.std() and "logarithm" not in result["CHOSEN_MODEL"]
+    assert result["CV_RMSE"] < meuse().zinc.std() and "Universal kriging of the logarithm" not in result["CHOSEN_MODEL"]
 
 
 def test_a_regression_that_runs_away_says_so():

@@ -61,7 +61,7 @@ def test_the_forest_ranks_its_covariates_and_its_file_predicts_the_same():
     outputs = dict.fromkeys(["OUTPUT_IMPORTANCE", "OUTPUT_MODEL", "OUTPUT_REPORT"], TEMPORARY)
     outcome = run("forest", INPUT=layer, FIELD="z", COVARIATES=["noise", "clay"], TREES=60, **targets, **outputs)
     table = outcome.table("OUTPUT_IMPORTANCE")
-    assert list(table.covariate) == ["clay", "noise"] and table.importance[0] > 0.3 > 0.1 > table.importance[1]
+    assert list(table.covariate) == ["clay", "noise"] and table.importance[0] > 3 * table.sd[0] > table.importance[1]
     assert "Importance of the covariates" in outcome.text("OUTPUT_REPORT")
     again = run("predict", MODEL_FILE=outcome["OUTPUT_MODEL"], FOLDS=0, **targets)
     np.testing.assert_allclose(again.table("OUTPUT_POINTS").pred, outcome.table("OUTPUT_POINTS").pred, rtol=1e-6)

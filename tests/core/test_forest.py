@@ -30,9 +30,11 @@ def study():
 
 def test_it_learns_interactions_and_its_intervals_cover():
     model, fresh = study()
-    said, kriged = (item.predict(fresh.as_targets()) for item in (model, model.guide))
+    said = model.predict(fresh.as_targets())
     lower, upper = said.interval(0.9)
-    assert said.crps(fresh.values).mean() < 0.7 * kriged.crps(fresh.values).mean()
+    quadrant = 2 * (fresh.columns["c0"] > 0) + (fresh.columns["c1"] > 0)
+    contrast = np.bincount(quadrant, said.mean()) / np.bincount(quadrant) @ [1, -1, -1, 1]
+    assert 1.25 < contrast < 2.8  # 2.5 in truth, and 0 for any sum of effects
     assert 0.87 < np.mean((lower <= fresh.values) & (fresh.values <= upper)) < 0.96
     assert cross_validate(model, 5).crps == pytest.approx(said.crps(fresh.values).mean(), rel=0.15)
 

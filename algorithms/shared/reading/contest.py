@@ -107,7 +107,7 @@ class Contest:
         return contestants, everywhere[0].coordinates[usable]
 
     def shares_of_area(self, progress: Progress) -> Iterator[float]:
-        """Each model's expected share past the threshold; NaN where it lacks a covariate raster."""
+        """Each model's expected share that exceeds; NaN where it lacks a covariate raster."""
         points = self.planes[0].unproject(self._places()) if self.limit else np.zeros((0, 2))
         for index, model in enumerate(self.models):
             if not len(points) or self.columns[index].missing(model.covariates):
@@ -115,7 +115,9 @@ class Contest:
                 continue
             targets = self._targets(index, points, self.planes[0].crs, {})
             chances = Quantities(model, ("p_exceed",), limit=self.limit).at_many(targets, progress)["p_exceed"]
-            mapped, areas = np.isfinite(chances), self.planes[0].relative_areas(points[:, 1])
+            # The places are even in the layer's CRS, where cells in degrees differ in area.
+            areas = np.abs(np.linalg.det(self.planes[0].cell_sides(points, 1e-4)))
+            mapped = np.isfinite(chances)
             yield float(np.average(chances[mapped], weights=areas[mapped])) if mapped.any() else np.nan
 
     def _places(self) -> Array:

@@ -28,6 +28,7 @@ from ...validation.scores import Limit, Validation, validate_on_folds
 from .shortlist import Entry, Traits, shortlist
 
 DEFAULT_FOLDS = 10
+CLEAR_GAIN = 0.05  # of the score: few samples seldom prove even a large one
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,13 +131,13 @@ class _Trying:
 def _admit_secondary(
     own: Trial | SillmapError, others: list[Trial | SillmapError], progress: Progress
 ) -> Trial | SillmapError:
-    """Co-kriging may compete only if it beats the best of the others by a standard error."""
+    """Co-kriging may compete only if it beats the best of the others by a standard error, or by `CLEAR_GAIN`."""
     if not isinstance(own, Trial):
         progress.warn(translate("The secondary fields were left aside: {cause}", cause=str(own)))
         return own
     rivals = [item.errors for item in others if isinstance(item, Trial)]
     gains = np.sum(min(rivals, key=score) ** 2 - own.errors**2, axis=1) if rivals else np.ones(1)
-    if gains.mean() > gains.std() / np.sqrt(len(gains)):
+    if gains.mean() > min(gains.std() / np.sqrt(len(gains)), CLEAR_GAIN * score(own.errors)):
         progress.inform(translate("The secondary fields improved the held-out probabilities, so co-kriging competes."))
         return own
     progress.inform(translate("The secondary fields were left aside: they gave no clear gain in cross-validation."))
