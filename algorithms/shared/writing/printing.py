@@ -94,10 +94,12 @@ def _lay_out(part: Part, font: QFont, device: Any) -> _Piece:
         piece = _Piece(document, image, QRectF(0, 0, width, width * image.height() / image.width()))
         html = f'<p class="caption">{escape(part.source.caption)}</p>'
     elif isinstance(part.source, Table):
-        size = ' style="font-size:small"' * (len(part.source.headers) > 5)
-        opening = f'<table class="cells" cellspacing="0" cellpadding="3"{size}>'
+        opening = '<table class="cells" cellspacing="0" cellpadding="3">'
         html = html.replace("<table>", opening).replace(' class="number"', ' align="right"')
         html = html.replace("<th>", '<th align="left">')
+        document.setHtml(html.partition("</table>")[0])
+        if document.size().width() > WIDTH:  # or names would break across lines
+            html = html.replace("<table ", '<table style="font-size:small" ')
     for kind, (border, colour) in _BOXES.items():
         opening = f'<div class="box {kind}">'
         if html.startswith(opening):  # only a table's cell can be padded
