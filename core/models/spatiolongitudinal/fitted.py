@@ -12,11 +12,9 @@ import numpy as np
 from ...data.distributions.base import Distribution
 from ...data.distributions.gaussian import Gaussian
 from ...data.distributions.stacked import Stacked
-from ...data.samples.predictors import Predictors, Terms
 from ...data.samples.sites import Samples, Targets
 from ...data.transforms.base import Identity, Indicator, Transform, Warp
-from ...data.transforms.fitting import transform_from_state
-from ...engines.censoring import Propagation, Pseudo
+from ...engines.censoring import Propagation
 from ...engines.estimates import Parameter
 from ...ground.arrays import Array
 from ...ground.files import State
@@ -26,27 +24,17 @@ from ...ground.progress import Progress
 from ...ground.text import translate
 from ..base import Criterion, FittedModel
 from .censoring import Confined, first_guess, settle
-from .clock import Clock
 from .fitting import Fit, estimate_again
-from .joint import Joint, Serial
-from .longitudinal import Longitudinal
-from .mean import TIME_EFFECTS, Design
+from .joint import Serial
+from .mean import Design
 from .panel import Panel, Request, mean_measurements
 from .periods import Period, Snapshot
 from .pieces import Patches, widen
 from .reml import Estimate, Regression
 from .spatial import FieldSettings
-from .two_step import TwoStep
 
 if TYPE_CHECKING:
     from .evidence import Evidence
-
-_COVARIANCES: dict[str, type[Joint | TwoStep | Longitudinal]] = {
-    "joint": Joint,
-    "two_step": TwoStep,
-    "longitudinal": Longitudinal,
-    "serial": Serial,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -332,23 +320,3 @@ class FittedPanel(FittedModel):
             "transform": self.transform.state(),
             "pseudo": None if self.propagation is None else list(self.propagation.pseudo),
         }
-
-
-def from_state(state: State, samples: Samples) -> FittedPanel:
-    clock = Clock.from_state(state["clock"])
-    if state["time_effect"] not in TIME_EFFECTS:
-        raise ValueError("time effect")
-    panel = Panel.arrange(samples, clock, state["station_field"])
-    predictors, terms = Predictors.from_state(state["predictors"]), Terms.from_state(state["terms"])
-    covariance = _COVARIANCES[state["structure"]].from_state(state["covariance"], clock)
-    errors = {str(name): float(value) for name, value in state["errors"].items()}
-    # Format 1 has none of the following.
-    limited = {str(name): bool(value) for name, value in state.get("limited", {}).items()}
-    transform = transform_from_state(state.get("transform", {"kind": "none"}))
-    main = covariance.variogram(clock, 0).main
-    held = {} if main is None else {name: getattr(main, name) for name in ("family", "shape", "angle", "ratio")}
-    pseudo = None if state.get("pseudo") is None else Pseudo(*np.array(state["pseudo"], float))
-    estimate = Estimate(covariance, int(state["count"]), bool(state["converged"]), errors, limited)
-    design = Design(panel, predictors, state["time_effect"], terms, transform)
-    model = FittedPanel.solve(design, (estimate, pseudo), FieldSettings(**state.get("fields", held)), Progress(), 1)
-    return model.at_time(str(state["time"]))
