@@ -80,7 +80,8 @@ def counts(bench: Bench, replicates: int = 24) -> Iterator[Figure]:
         fit = replace(JOINT, transform="log").fit(samples_of(known))
         places = table[["x", "y"]].drop_duplicates()
         found = count_exceedances(fit, 35.0, seed=seed).predict(Targets(places))
-        truth, row = (table.z > 35).groupby(table.station).sum().to_numpy(), {}
+        truth = (table.z > 35).groupby(table.station).sum().to_numpy()
+        row: dict[tuple[str, float, int], Any] = {}
         for level in (0.8, 0.95):
             lower, upper = found.interval(level)
             inside, given = (lower <= truth) & (truth <= upper), 1 - found.exceedance(upper) - found.below(lower)
@@ -101,7 +102,7 @@ def counts(bench: Bench, replicates: int = 24) -> Iterator[Figure]:
     yield Figure("The same panels: 95% intervals one day ahead", f"{mean['forecast', 0, 0]:.1%} covered")
 
 
-def optimism(bench: Bench, replicates: int = 40) -> Iterator[Figure]:
+def optimism(bench: Bench, replicates: int = 20) -> Iterator[Figure]:
     """The automatic structure: its reported five folds beside what 150 new stations meet."""
     for stations in (30, 72):
         rows, limit = [], Limit(11.5)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -33,8 +33,8 @@ class Counts(Draws):
 class Exceedances(FittedPanel):
     """The model read as a count: it predicts how many of the `counted` times exceed `limit`."""
 
-    counted: Period = field(default=None)  # type: ignore[arg-type]
-    limit: Limit = field(default=None)  # type: ignore[arg-type]
+    counted: Period = None  # type: ignore[assignment]
+    limit: Limit = None  # type: ignore[assignment]
     ends: tuple[str, str] = ("", "")
 
     def predict(self, targets: Targets) -> Counts:

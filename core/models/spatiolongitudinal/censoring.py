@@ -41,7 +41,8 @@ def settle(
     design: Design, covariance: Covariance, start: Pseudo, progress: Progress, most: int = 60
 ) -> tuple[Propagation, Regression]:
     """The pseudo-observations under a covariance, with a flat prior on the coefficients, and their regression."""
-    rows, latest = design.censored, []
+    rows = design.censored
+    latest: list[Regression] = []
 
     def cavities(pseudo: Pseudo) -> tuple[Array, Array]:
         latest.clear()

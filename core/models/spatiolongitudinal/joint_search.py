@@ -87,8 +87,8 @@ class JointSearch:
 
     def local(self, point: Array) -> Local:
         joint = self.build(point)
-        solver = joint.solver(self.data, self.progress)
-        regression = Regression(self.data, solver)
+        regression = Regression(self.data, joint.solver(self.data, self.progress))
+        solver = regression.solver
         nudged = [(self.build(point + nudge), self.build(point - nudge)) for nudge in _NUDGE * np.eye(len(point))]
         spent, slopes, images = regression.spent(), np.zeros(len(point)), np.zeros((len(self.data.visits), len(point)))
         for rows, piece in zip(solver.rows, solver.filters) if isinstance(solver, Pieces) else [(slice(None), solver)]:

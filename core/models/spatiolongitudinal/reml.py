@@ -128,6 +128,9 @@ class Regression:
     Some of the visits take the coefficients of the `whole`. `root' root` is the coefficients' covariance.
     """
 
+    root: Array
+    coefficients: Array
+
     def __init__(self, data: Data, solver: Any, whole: Regression | None = None) -> None:
         self.data, self.solver = data, solver
         self.cache: dict[str, Any] = {}
@@ -138,9 +141,9 @@ class Regression:
             return
         self.white = solver.whiten(np.column_stack([data.matrix, data.residuals]))
         products = gram(self.white)
-        self.root: Array = whitener(products[:-1, :-1].copy())
+        self.root = whitener(products[:-1, :-1].copy())
         correction = self.root.T @ (self.root @ products[:-1, -1])
-        self.coefficients: Array = data.least_squares + correction
+        self.coefficients = data.least_squares + correction
         self.white[:, -1] -= product(self.white[:, :-1], correction)
         self.residuals = data.residuals - product(data.matrix, correction)
         self.deviance = float(
