@@ -68,16 +68,18 @@ class Estimators:
 
     def fit(self, covariates: Array, values: Array) -> dict[str, tuple[Array, Array]]:
         """By model, the two slopes and their standard errors (2 × replicates each)."""
-        data = np.concatenate([covariates, values[None]])
+        count = values.shape[1]
+        data = np.hstack([*covariates, values])  # side by side, so that each step is one product
         data -= product(self.trend, product(self.trend.T, data))
         inside = product(self.basis.T, data)
         data -= product(self.basis, inside)
-        outside = np.einsum("inr,jnr->ijr", data, data)[_PAIRS][:, None]
+        outside = np.einsum("nir,njr->ijr", *[data.reshape(-1, 3, count)] * 2)[_PAIRS][:, None]
         choices: dict[str, list[Array]] = {model: [] for model in MODELS}
-        replicates = np.arange(values.shape[1])
+        replicates = np.arange(count)
         for (grouping, *bending), rotation, shares, log_determinants in self.grid:
-            turned = product(rotation, inside)
-            sums = product(shares, turned[_PAIRS[0]] * turned[_PAIRS[1]]) + outside
+            turned = product(rotation, inside).reshape(-1, 3, count)
+            pairs = (turned[:, _PAIRS[0]] * turned[:, _PAIRS[1]]).reshape(len(turned), -1)
+            sums = product(shares, pairs).reshape(-1, 6, count).swapaxes(0, 1) + outside
             determinant, _, _, left = _regress(sums)
             criterion = log_determinants[:, None] + np.log(determinant) + self.freedom * np.log(left)
             best = criterion.argmin(axis=0)

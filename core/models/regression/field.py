@@ -20,7 +20,7 @@ from ...engines.latent.model import LatentModel
 from ...engines.latent.posterior import Posterior
 from ...ground.arrays import Array
 from ...ground.files import State
-from ...ground.lapack import product, whitener
+from ...ground.lapack import gram, whitener
 from ...ground.linear import row_products
 from ...ground.progress import Progress
 from .design import Design
@@ -171,7 +171,7 @@ def _better_penalties(problem: Problem, centre: Approximation, penalties: Array,
     """
     scale = np.sqrt(np.diag(centre.covariance))
     root = whitener(centre.covariance / np.outer(scale, scale))
-    information = product(root.T, root)
+    information = gram(root)
     pull = information @ (centre.mean.coefficients / scale)
     ranks = np.array([block.stop - block.start for block in problem.blocks])
     trial, heights = penalties, []

@@ -13,7 +13,7 @@ from ...engines.latent.laplace import may_hold
 from ...engines.latent.posterior import Posterior
 from ...ground.arrays import Array
 from ...ground.files import State
-from ...ground.lapack import product
+from ...ground.lapack import gram
 from ...ground.linear import iterating
 from ...ground.progress import Progress
 from ...ground.text import translate
@@ -147,7 +147,7 @@ def _kept_finite(problem: Problem, has_field: bool, progress: Progress) -> Probl
     if family.is_discrete or problem.intervals is None:
         return problem
     exact = np.delete(terms, problem.intervals.rows, axis=0)
-    if len(exact) > problem.fixed and np.linalg.matrix_rank(product(exact.T, exact), hermitian=True) == problem.fixed:
+    if len(exact) > problem.fixed and np.linalg.matrix_rank(gram(exact), hermitian=True) == problem.fixed:
         return problem
     progress.warn(
         translate(

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from ...ground.arrays import Array
-from ...ground.lapack import product, whitener
+from ...ground.lapack import gram, product, whitener
 from ...ground.linear import add_to_diagonal, row_products
 from ...ground.progress import Progress
 from .families import Derivatives, Family
@@ -117,12 +117,12 @@ class Problem:
         return diagonal
 
     def linear(self, coefficients: Array) -> Array:
-        linear = self.matrix @ coefficients[: self.width]
+        linear = product(self.matrix, coefficients[: self.width])
         return linear if self.groups is None else linear + coefficients[self.width :][self.groups]
 
     def gather(self, by_sample: Array) -> Array:
         """The transposed design times a vector."""
-        return np.concatenate([by_sample @ self.matrix, self.membership @ by_sample])
+        return np.concatenate([product(by_sample, self.matrix), self.membership @ by_sample])
 
     def objective(self, coefficients: Array, precision: Array) -> tuple[float, Array]:
         """The penalised deviance, infinite where a mean is impossible, and the means."""
@@ -145,7 +145,10 @@ class Curvature:
     @classmethod
     def at(cls, problem: Problem, weights: Array, precision: Array) -> Curvature:
         """Raises `LinAlgError` where it is not positive definite."""
-        hessian = product(problem.matrix.T, problem.matrix * weights[:, None])
+        if weights.min() >= 0:
+            hessian = gram(problem.matrix * np.sqrt(weights)[:, None])
+        else:
+            hessian = product(problem.matrix.T, problem.matrix * weights[:, None])
         diagonal, means = precision[problem.width :], np.zeros((0, problem.width))
         if problem.groups is not None:
             diagonal = diagonal + problem.membership @ weights

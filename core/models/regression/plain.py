@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.samples.sites import Samples
 from ...ground.arrays import Array
-from ...ground.lapack import product
+from ...ground.lapack import gram
 from .design import Design
 from .dispersion import Solution
 from .part import Estimates, Part
@@ -55,7 +55,7 @@ def plain_part(
     drift = solution.drift / np.sqrt(solution.information)
     estimates = Estimates(
         mode.coefficients,
-        scale * product(curvature.root.T, curvature.root) + np.outer(drift[: problem.width], drift[: problem.width]),
+        scale * gram(curvature.root) + np.outer(drift[: problem.width], drift[: problem.width]),
         scale * diagonal + drift**2,
         np.array([spent[block].sum() for block in problem.blocks]),
         solution.restricted,

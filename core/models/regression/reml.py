@@ -17,7 +17,7 @@ from scipy.linalg import eigvalsh
 
 from ...engines.covariance.scoring import Local, descend
 from ...ground.arrays import Array
-from ...ground.lapack import product
+from ...ground.lapack import gram, product
 from ...ground.linear import row_products
 from ...ground.progress import Progress
 from .dispersion import Solution, solve
@@ -90,7 +90,7 @@ def starting_logs(problem: Problem) -> Array:
     weight = float(1 / problem.family.noise(np.array(problem.values.mean()), 1.0))
     sizes = []
     for block in problem.smooth_blocks:
-        strengths = eigvalsh(product(problem.matrix[:, block].T, problem.matrix[:, block]))
+        strengths = eigvalsh(gram(problem.matrix[:, block]))
         sizes.append(np.median(np.maximum(strengths, 1e-8 * strengths[-1] + 1e-30)))
     if problem.groups is not None:
         sizes.append(len(problem.values) / problem.membership.shape[0])
@@ -121,7 +121,7 @@ def _derivatives(problem: Problem, trial: _Trial) -> tuple[Array, Array, Array]:
     wide, rest = mode.curvature.factors()
     lengths = row_products(wide.T, wide.T)
     traces = penalties * [np.sum(lengths[block] + rest[block]) for block in blocks]
-    shares = np.array([product(wide[:, block], wide[:, block].T).ravel() for block in blocks]) * penalties[:, None]
+    shares = np.array([gram(wide[:, block].T).ravel() for block in blocks]) * penalties[:, None]
     grouped = penalties**2 * [rest[block] @ (rest[block] + 2 * lengths[block]) for block in blocks]
 
     gradient = roughness + (traces - [block.stop - block.start for block in blocks]) / 2

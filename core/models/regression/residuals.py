@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ...data.samples.sites import Samples
 from ...ground.arrays import Array
-from ...ground.lapack import product
+from ...ground.lapack import gram, product
 from .intervals import as_described, ends
 from .part import Part
 
@@ -63,7 +63,7 @@ def fitted_columns(part: Part, samples: Samples) -> Array:
     matrix = design.matrix(samples)
     columns = [matrix[:, : len(design.terms)]]
     for block, count in zip(design.blocks, counts):
-        directions = eigh(product(matrix[:, block].T, matrix[:, block]))[1]
+        directions = eigh(gram(matrix[:, block]))[1]
         columns.append(product(matrix[:, block], directions[:, ::-1][:, :count]))
     if design.group:
         groups, count = design.groups(samples), min(counts[-1], _MOST_GROUP_ENTRIES // len(samples), _MOST_GROUPS)
