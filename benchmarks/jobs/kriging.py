@@ -28,7 +28,7 @@ def measure(bench: Bench) -> Iterator[Figure]:
     yield from bench.race(job, partial(krige, NEIGHBOURS=32), "gstat {version}", gstat).figures
     means, variances = np.fromfile(bench.path("gstat.bin")).reshape(2, -1)
     gap = max(np.abs(_cells(maps["OUTPUT"]) - means).max(), np.abs(_cells(maps["OUTPUT_SD"]) ** 2 - variances).max())
-    yield Figure("The same", outcome=f"The single-precision maps differ by at most {gap:.0e}")
+    yield Figure("The same: the greatest difference, in single-precision maps", f"{gap:.0e}")
     job = "The same cells with `NEIGHBOURS` empty"
     yield from bench.race(job, krige, "gstat {version}, 32 neighbours", gstat).figures
     x, y = np.meshgrid(np.arange(1.0, 1000, 2), np.arange(999.0, 0, -2))
