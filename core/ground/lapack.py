@@ -57,25 +57,25 @@ def _count(number: int) -> Any:
 
 def product(first: Array, second: Array) -> Array:
     """`first @ second`, also for vectors and stacks of matrices. Use it for every product that may be large."""
-    if sorted((first.ndim, second.ndim)) == [1, 2]:
+    if (first.ndim, second.ndim) in ((1, 2), (2, 1)):
         return _times_vector(first, second) if first.ndim == 2 else _times_vector(second.T, first)
-    fewest = _FEWEST_OPERATIONS if first.ndim == second.ndim == 2 else _FEWEST_IN_A_STACK
+    single = first.ndim == second.ndim == 2
     if (
         min(first.ndim, second.ndim) < 2
-        or first.shape[-2] * first.shape[-1] * second.shape[-1] < fewest
+        or first.shape[-2] * first.shape[-1] * second.shape[-1] < (_FEWEST_OPERATIONS if single else _FEWEST_IN_A_STACK)
         or first.shape[-1] != second.shape[-2]
         or not (first.size and second.size)
     ):
         return first @ second
     code = "f" if first.dtype == second.dtype == np.float32 else "d"
     (rows, inner), columns = first.shape[-2:], second.shape[-1]
-    stack = np.broadcast(first[..., 0, 0], second[..., 0, 0]).shape
+    stack = () if single else np.broadcast(first[..., 0, 0], second[..., 0, 0]).shape
     result = np.empty((*stack, rows, columns), code)
     # BLAS reads by columns, so it is asked for the transposed product.
     (left, left_mode, left_step), (right, right_mode, right_step) = _operand(second, code), _operand(first, code)
     multiply, (one, zero), width = _GEMM[code], _SCALES[code], _count(columns)
     head = left_mode, right_mode, width, _count(rows), _count(inner), one
-    for left_start, right_start, start in zip(*(_starts(item, stack) for item in (left, right, result))):
+    for left_start, right_start, start in zip(_starts(left, stack), _starts(right, stack), _starts(result, stack)):
         multiply(*head, left_start, left_step, right_start, right_step, zero, start, width)
     return result
 
@@ -113,7 +113,7 @@ def _starts(matrices: Array, stack: tuple[int, ...]) -> list[int]:
 
 def _operand(matrix: Array, code: str) -> tuple[Array, bytes, Any]:
     """The matrix or stack, how BLAS is to read it, and its leading dimension. Only an awkward layout is copied."""
-    if matrix.dtype == np.dtype(code) and matrix.flags.aligned:
+    if matrix.dtype == code and matrix.flags.aligned:
         for mode, along, across in ((b"N", -1, -2), (b"T", -2, -1)):
             step, rest = divmod(matrix.strides[across], matrix.itemsize)
             if matrix.strides[along] == matrix.itemsize and step >= matrix.shape[along] and not rest:

@@ -20,7 +20,7 @@ from ...ground.text import translate
 DEFAULT_LAGS = 15
 MOST_LAGS = 1000
 MOST_SAMPLES = 50_000  # all pairs up to here
-_GROUP, _STRIP = 64, 512  # a block of distances that stays in the processor's cache
+_GROUP, _STRIP = 64, 1024  # a block of distances that stays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,11 +143,12 @@ class _PairCounter:
         starts = np.arange(length + 1, dtype=np.int32) * size
         membership = csc_matrix((ones, index.ravel(), starts), shape=(size * self.classes, length))
         index, offsets = membership.indices.reshape(index.shape), np.arange(size, dtype=np.int32) * self.classes
-        sums, (distances, steps) = np.zeros((size * self.classes, 4)), np.empty((2, length, size))
-        beyond = np.full(steps.shape, self.lags + 1.0)  # numpy compares arrays faster than scalars
+        sums, steps, width = np.zeros((size * self.classes, 4)), np.empty((length, size)), self.cutoff / self.lags
         for rows in slices(len(padded), length):
-            np.divide(cdist(others[rows], own, out=distances), self.cutoff / self.lags, out=steps)
-            index[:] = np.ceil(np.minimum(steps, beyond, out=steps), out=steps)
+            np.divide(cdist(others[rows], own, out=steps), width, out=steps)
+            if steps.max() > self.lags + 1:
+                np.minimum(steps, self.lags + 1, out=steps)
+            np.ceil(steps, out=index, casting="unsafe")
             if not rows.start:
                 index[:size][~np.tri(size, k=-1, dtype=bool)] = self.lags + 1
             if self.directions > 1:
@@ -157,8 +158,8 @@ class _PairCounter:
             index += offsets
             membership.data = ones
             sums[:, :3] += membership @ powers[rows]
-            membership.data = distances.ravel()
-            sums[:, 3] += membership @ powers[rows, 0]
+            membership.data = steps.ravel()
+            sums[:, 3] += membership @ (width * powers[rows, 0])
         return sums.reshape(size, self.classes, 4)
 
 
