@@ -47,7 +47,9 @@ def closed_where_unidentified(lower: Array, upper: Array, design: Array) -> tupl
     if not rows.any():
         return lower, upper
     limits, depth = anchors(lower, upper)[rows], _DEPTH * censored_normal(lower, upper, design)[1]
-    return np.where(rows, lower.clip(limits.min() - depth), lower), np.where(rows, upper.clip(max=limits.max() + depth), upper)
+    return np.where(rows, lower.clip(limits.min() - depth), lower), np.where(
+        rows, upper.clip(max=limits.max() + depth), upper
+    )
 
 
 def anchors(lower: Array, upper: Array) -> Array:
