@@ -50,7 +50,8 @@ def _one_field(share: float, seed: int) -> list[tuple[float, ...]]:
     covariance = np.exp(-cdist(points, points) / RANGE) + NUGGET * np.eye(len(points))
     values = np.exp(cholesky(covariance, lower=True) @ generator.normal(size=len(points)))
     limits = np.quantile(values, share + generator.choice([-0.12, 0, 0.12], COUNT))
-    samples, rows = censored(points[:COUNT], values[:COUNT], limits), []
+    samples = censored(points[:COUNT], values[:COUNT], limits)
+    rows: list[tuple[float, ...]] = []
     for given in (samples, samples.as_exact()):
         model = Kriging(VariogramSettings("exponential"), transform="log").fit(given)
         lower, upper = model.predict(Targets(points[COUNT:])).interval(0.95)

@@ -201,7 +201,9 @@ class FittedKriging(FittedModel):
                 (share, *member.solver.drift) for share, member in ([(1.0, self)] if self.anchored else self.members)
             ]
             centre = sum(share * shift for share, shift, _ in drifts)
-            covariance = sum(share * (own + np.outer(shift - centre, shift - centre)) for share, shift, own in drifts)
+            covariance = np.sum(
+                [share * (own + np.outer(shift - centre, shift - centre)) for share, shift, own in drifts], axis=0
+            )
             rows = coefficient_parameters(self.data.terms, self.data.least_squares + centre, covariance, level)
             rows = rows if self.variogram.has_sill else rows[1:]  # with no sill, the level is not defined
         numbers = self.variogram.numbers() | self.data.transform.numbers()

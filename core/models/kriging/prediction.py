@@ -68,7 +68,7 @@ def predict_cells(
     weights = None if isinstance(data.transform, Warp) else NODE_WEIGHTS
     if weights is not None:
         design = (weights @ design)[:, None]
-    nowhere, first, shift, nugget = np.full(len(targets), -1), None, 0.0, 0.0
+    nowhere, first, shift, nugget = np.full(len(targets), -1), None, np.zeros(design.shape[:2]), 0.0
     covariances = np.zeros((len(targets), design.shape[1], design.shape[1]))
     for share, variogram, solver in members:
         support = Support(
@@ -81,7 +81,7 @@ def predict_cells(
         shift, nugget = shift + share * (residual - first), nugget + share * variogram.nugget
     means = data.baseline(design) + first
     if members[0][0]:
-        means, covariances = means + shift, covariances - _outer(np.asarray(shift))
+        means, covariances = means + shift, covariances - _outer(shift)
     covariances *= widening
     if not isinstance(data.transform, Warp):
         return data.transform.restore(Gaussian.from_variance(means[:, 0], covariances[:, 0, 0]))
