@@ -15,7 +15,7 @@ from ...core.ground.parallel import map_tasks
 from ..harness import Bench, Figure
 
 FRESH = 200
-FIELDS = {30: 200, 72: 100, 200: 40}
+FIELDS = {30: 120, 72: 50, 200: 24}
 CASES = (
     ("normal", "none"),
     ("log-normal", "log"),
