@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
 
 
 def new_point() -> Category:
-    return Category("new", translate("New point"), ORANGE, size=2.6)
+    return Category("new", translate("New point"), "#2fd0e0", size=2.6)
 
 
 def design_findings(outcome: Outcome) -> list[str]:
@@ -55,7 +55,7 @@ def design_findings(outcome: Outcome) -> list[str]:
     if planner.doubtful is not None and planner.doubtful.shapes and len(points):
         findings.append(
             translate(
-                "Parcels in doubt: {count}. The error of their means will fall by about {share}.",
+                "Parcels in doubt or out of reach: {count}. The error of their means will fall by about {share}.",
                 count=len(planner.doubtful.shapes),
                 share=format_share(round(planner.narrowing(planner.doubtful, points), 2)),
             )
@@ -160,8 +160,8 @@ def _hot_spots(outcome: Outcome) -> Picture:
         ylabel=translate("Chance of missing it (%)"),
     )
     caption = translate(
-        "For one that may lie anywhere in the area, {ratio} times as wide as it is long, and that any new or existing "
-        "sample within it would show. One of {length} {unit} is found 95 times in 100.",
+        "For one that may lie anywhere in the area, and that any new or existing sample within it would show. Its "
+        "width over its length is {ratio}. One of {length} {unit} is found 95 times in 100.",
         ratio=float(planner.hot_spot_ratio),
         length=format_number(float(np.quantile(lengths, 0.95)), 3),
         unit=outcome.unit,

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..decisions.maps.grid import MapScale, bounds_of
 from ..decisions.parcels.assessment import ParcelRisk
-from ..decisions.parcels.remarks import area_words, question_title
+from ..decisions.parcels.remarks import area_words, question_title, three_digits
 from ..decisions.parcels.verdicts import verdict_categories, zone_categories
 from ..ground.arrays import Array
 from ..ground.progress import Progress
@@ -74,9 +74,9 @@ def _zone_map(risk: ParcelRisk, zones: Sequence[Any], scale: MapScale) -> Pictur
     figure.samples(risk.model.samples.coordinates, risk.model.samples, risk.limit)
     return figure.picture(
         translate(
-            "Each zone holds throughout, all at once, with a chance of {level}: at every place in it, the local "
-            "average and most of the ground are on that side of the limit. A single sample may still fall on the "
-            "other side.",
+            "Each zone holds throughout, all at once, with a chance of {level}: around every place in it, at least "
+            "nine tenths of the ground is on that side of the limit. A single sample may still fall on the other "
+            "side.",
             level=format_share(risk.level),
         )
     )
@@ -95,11 +95,11 @@ def _table(risk: ParcelRisk, names: Sequence[str]) -> Table:
         [
             names[row],
             area_words(risk.nodes.shapes[row].area, frame),
-            _short(columns["mean"][row]),
-            between(row, ("lower", "upper"), _short),
-            _short(columns["lcl" if below else "ucl"][row]),
-            _percent(columns["p_mean"][row]),
-            f"{_percent(columns['share'][row])} ({between(row, ('share_lower', 'share_upper'), _percent)})",
+            three_digits(columns["mean"][row]),
+            between(row, ("lower", "upper"), three_digits),
+            three_digits(columns["lcl" if below else "ucl"][row]),
+            whole_percent(columns["p_mean"][row]),
+            f"{whole_percent(columns['share'][row])} ({between(row, ('share_lower', 'share_upper'), whole_percent)})",
             str(columns["verdict"][row]),
         ]
         for row in order[:MOST_ROWS].tolist()
@@ -124,11 +124,7 @@ def _table(risk: ParcelRisk, names: Sequence[str]) -> Table:
     return Table(headers, rows, caption)
 
 
-def _short(value: float) -> str:
-    return format_number(float(f"{value:.3g}"), 3)
-
-
-def _percent(share: float) -> str:
+def whole_percent(share: float) -> str:
     """Draws cannot tell a small chance from none."""
     return "–" if np.isnan(share) else "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
 

@@ -7,6 +7,10 @@ from shapely.affinity import rotate
 from shapely.geometry import MultiPolygon, Point, Polygon, box
 
 from sillmap import core
+from sillmap.core.decisions.design.doubtful import Doubtful
+from sillmap.core.decisions.design.planner import Planner
+from sillmap.core.decisions.design.probability import Site
+from sillmap.core.decisions.design.region import Region
 from sillmap.core.decisions.parcels.assessment import assess, parcel_risk
 from sillmap.core.decisions.parcels.cover import cover
 from sillmap.core.decisions.parcels.nodes import Nodes, square_blocks
@@ -128,8 +132,8 @@ def test_intervals_and_zones_hold_their_level_on_simulated_truth():
                 np.mean((columns["lower"] < means) & (means < columns["upper"])),
                 np.mean(means < columns["ucl"]),
                 risk.area.lower < area < risk.area.upper,
-                np.all(at_nodes[risk.sure[0]] > 0),
-                np.all(at_nodes[risk.sure[1]] < -0.05),
+                np.all(at_nodes[risk.sure[0]] > 1.2816 * np.sqrt(0.1)),
+                np.all(at_nodes[risk.sure[1]] < -1.2816 * np.sqrt(0.1)),
             ]
         )
     np.testing.assert_allclose(np.mean(held, axis=0)[:2], level, atol=0.045)
@@ -176,3 +180,21 @@ def test_blocks_tile_the_area():
 def test_impossible_requests_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         parcel_risk(LOG_MODEL, PLOTS, 400, **options)
+
+
+def test_a_design_for_parcels_knows_their_block_variances_and_settles_them_best():
+    variogram, shapes = (
+        Variogram(0.05, (Structure("spherical", 0.59, 900),)),
+        list(map(Polygon, reference("parcels")["rings"])),
+    )
+    site = Site(Region(shapes), ZINC.coordinates)
+    doubtful = Doubtful.among(
+        shapes, np.full(6, 0.4), np.array(["doubt", "doubt", "clear", "exceeds", "unknown", "doubt"])
+    )
+    planner = Planner(site, "parcels", variogram=variogram, doubtful=doubtful)
+    expected = np.array(reference("parcels")["spherical"])[[0, 1, 5], 1]
+    np.testing.assert_allclose(planner.landscape.node_variances, expected, rtol=0.03)
+    aimed = planner.narrowing(doubtful, planner.design(6, core.Progress()))
+    inside = Site(Region(doubtful.shapes), ZINC.coordinates)
+    others = [Planner(inside, "random", seed).design(6, core.Progress()) for seed in range(10)]
+    assert aimed > 1.2 * max(planner.narrowing(doubtful, points) for points in others)

@@ -35,7 +35,8 @@ class ParcelLayer:
             self.shapes, self.name_field = self._blocks(samples, draws), "block"
             self.names = [str(number + 1) for number in range(len(self.shapes))]
             return
-        if job.given("BLOCK_SIZE") or job.given("MASK"):
+        has_a_map = job.algorithm.parameterDefinition("CLIP") is not None  # which uses the study area
+        if job.given("BLOCK_SIZE") or (job.given("MASK") and not has_a_map):
             job.progress.warn(translate("Parcels were given, so the block size and the study area are not used."))
         require_parcels(self.source.featureCount(), draws)
         self.shapes, ids = read_shapes(self.source, plane.into_plane(self.source.sourceCrs()), job.progress)

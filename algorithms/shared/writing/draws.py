@@ -47,7 +47,7 @@ def write_draws(job: Job, saved: SavedModel, draws: int, nugget: bool) -> None:
             for values, batch in zip(batches, simulation.batches):
                 for band, column in enumerate(values.T, batch.start + 1):
                     progress.check()
-                    layer.flat[cells] = column
+                    layer.ravel()[cells] = column
                     writer.write(whole, layer, band)
                 if not batch.start:
                     job.set_style("OUTPUT", raster_style(value_legend(titles[0], values[:, 0].astype(float))))

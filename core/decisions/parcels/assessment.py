@@ -19,6 +19,7 @@ from ...models.base import FittedModel
 from ...models.drawing import Batch, Simulation
 from ...validation.scores import Limit
 from ..maps.footprint import Footprint
+from ..maps.legends import LIKELY
 from ..maps.quantities import Quantities
 from .nodes import Nodes, Tally, Weights
 from .spread import Spread, require_draws
@@ -45,7 +46,8 @@ class ParcelRisk:
     """Areas are in the plane's unit. "Exceeding" follows the limit's direction.
 
     `sure` marks the nodes of two zones, the exceeding and the clear one. Each holds throughout with a chance of
-    `level`: in the first, both the local average and most of the ground exceed; in the second, neither does.
+    `level`: around every place in it, `LIKELY` of the ground is on its side. A bare majority would not be
+    "wholly", and would hinge on what samples hardly tell: how much of the roughness is nugget.
     """
 
     model: FittedModel
@@ -102,7 +104,6 @@ class ParcelRisk:
 class _Question(NamedTuple):
     weights: Weights
     limit: Limit
-    has_means: bool
     keys: Array  # 2 × nodes: the order in which nodes join each sure zone, highest first
 
 
@@ -130,7 +131,7 @@ def assess(
     chances = Quantities(model, ("p_exceed",), limit=limit).at_many(targets, progress.part(0, 0.1))["p_exceed"]
     keys = np.where(beyond, -np.inf, [chances, -chances])
     simulation = Simulation([model], targets, draws, seed, progress.part(0.1, 0.25))
-    question = _Question(nodes.weights, limit, model.default_threshold() is None, keys)
+    question = _Question(nodes.weights, limit, keys)
     means, shares, areas, failures = map(np.hstack, zip(*simulation.map(_read, question, progress.part(0.25, 1))))
     cuts = np.sort(failures, axis=1)[:, min(math.ceil(level * (draws + 1) - 1e-9), draws) - 1]
     spreads = (Spread(values, simulation.batches) for values in (means, shares.clip(0, 1).round(9)))
@@ -169,8 +170,6 @@ def _read(question: _Question, batch: Batch) -> tuple[Array, Array, Array, Array
         mean, share = scatter.mean(), scatter.share(limit.value, limit.below)
         means.add(rows, mean)
         shares.add(rows, share)
-        mostly = share > 0.5
-        on_average = limit.is_passed(mean) if question.has_means else mostly
-        for failure, keys, spoils in zip(failures, question.keys, (~(mostly & on_average), mostly | on_average)):
+        for failure, keys, spoils in zip(failures, question.keys, (share < LIKELY, share > 1 - LIKELY)):
             np.maximum(failure, np.where(spoils, keys[rows, None], -np.inf).max(axis=0), out=failure)
     return means.means, shares.means, shares.total, failures

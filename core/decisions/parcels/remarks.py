@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ...data.samples.frame import Frame
 from ...ground.progress import Progress
 from ...ground.text import format_number, format_share, translate
 from ...validation.cautions import caution_on_means
+from ..maps.findings import format_area
+from ..maps.grid import MapScale
 from ..maps.legends import with_unit
 from ..maps.polygons import Polygons
 from .assessment import ParcelRisk, Total
@@ -16,17 +19,13 @@ from .verdicts import CLEAR, DOUBT, EXCEEDS, UNKNOWN, UNSAMPLED
 _MOST_BEYOND = 0.2  # of the area, before the totals are in doubt
 
 
-def area_words(area: float, frame: Frame, typical: float | None = None) -> str:
-    """For an area in the plane's unit; `typical` picks the unit."""
-    if frame.metres is None:
-        return translate("{area} square map units", area=format_number(area, 3))
-    size = (area if typical is None else typical) * frame.metres**2
-    unit, each = ("m²", 1.0) if size < 1e4 else ("ha", 1e4) if size < 1e8 else ("km²", 1e6)
-    return f"{_rounded(area * frame.metres**2 / each)} {unit}"
+def area_words(area: float, frame: Frame) -> str:
+    """For an area in the plane's unit."""
+    return format_area(area * (frame.metres or 1.0) ** 2, MapScale(unit="m" if frame.metres else ""))
 
 
-def _rounded(value: float) -> str:
-    """Three digits are all that an estimate from draws can bear."""
+def three_digits(value: float) -> str:
+    """All that an estimate from draws can bear."""
     return format_number(float(f"{value:.3g}"), 3)
 
 
@@ -44,7 +43,7 @@ def parcel_findings(risk: ParcelRisk, thickness: float | None) -> list[str]:
     words = {"name": risk.model.samples.name, "limit": limit_words(risk), "level": format_share(risk.level)}
     counts = {"count": len(status), **{code: status.count(code) for code in (EXCEEDS, CLEAR, DOUBT)}}
     sizes = {
-        name: area_words(value, frame, area.upper)
+        name: area_words(value, frame)
         for name, value in (("area", area.expected), ("low", area.lower), ("high", area.upper))
     }
     sizes |= {"share": format_share(area.expected / risk.assessed_area), "all": area_words(risk.assessed_area, frame)}
@@ -84,7 +83,7 @@ def parcel_findings(risk: ParcelRisk, thickness: float | None) -> list[str]:
 
 
 def _volume(volume: Total, thickness: float, frame: Frame) -> str:
-    middle, low, high = map(_rounded, volume[:3])
+    middle, low, high = map(three_digits, volume[:3])
     words = translate(
         "At a thickness of {thickness} m, that is {volume} m³ ({low} to {high} m³).",
         thickness=thickness,
@@ -135,6 +134,7 @@ def remark_on_parcels(risk: ParcelRisk, progress: Progress) -> None:
                 count=int(np.sum(columns["status"] == UNSAMPLED)),
             )
         )
+    _remark_on_small_parcels(risk, progress)
     _remark_on_hot_spots(risk, progress)
     judged = np.isin(columns["status"], (EXCEEDS, DOUBT, CLEAR))
     margins = np.abs(np.abs(columns["p_mean"][judged] - 0.5) - (risk.level - 0.5))
@@ -147,6 +147,21 @@ def remark_on_parcels(risk: ParcelRisk, progress: Progress) -> None:
             count=int(np.sum(margins < 2 * columns["mc_p"][judged])),
         )
     )
+
+
+def _remark_on_small_parcels(risk: ParcelRisk, progress: Progress) -> None:
+    places = np.unique(risk.model.samples.coordinates, axis=0)
+    closest = float(np.quantile(cKDTree(places).query(places, 2)[0][:, 1], 0.05))
+    if count := sum(shape.area < closest**2 for shape in risk.nodes.shapes):
+        progress.warn(
+            translate(
+                "Parcels smaller than the gaps between the closest samples ({gap} {unit}): {count}. The samples cannot "
+                "show how values vary at that scale, so their intervals may be too narrow.",
+                gap=three_digits(closest),
+                unit=risk.model.samples.frame.unit_label,
+                count=count,
+            )
+        )
 
 
 def _remark_on_hot_spots(risk: ParcelRisk, progress: Progress) -> None:

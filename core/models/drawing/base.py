@@ -16,7 +16,7 @@ import numpy as np
 from ...data.samples.sites import Samples
 from ...engines.covariance.variogram import Variogram
 from ...engines.simulation.layout import Layout
-from ...ground.arrays import Array
+from ...ground.arrays import Array, slices
 
 _KNOTS = 1024
 
@@ -54,7 +54,7 @@ class Chance(NamedTuple):
 
     def another(self) -> Chance:
         """For a further field, independent of all others."""
-        return self._replace(white=self.generator.standard_normal(self.white.shape, np.float32))
+        return self._replace(white=white_noise(self.generator, self.white.size).reshape(self.white.shape))
 
 
 class Sampler(ABC):
@@ -68,6 +68,18 @@ class Sampler(ABC):
 
     @abstractmethod
     def draw(self, layout: Layout, chance: Chance) -> Surfaces: ...
+
+
+def white_noise(generator: np.random.Generator, count: int) -> Array:
+    """Standard normal numbers in single precision, by Box and Muller's method, which numpy does faster than its own."""
+    pairs = np.empty((2, (count + 1) // 2), np.float32)
+    for part in slices(pairs.shape[1], 16_384):
+        radius, angle = generator.random((2, part.stop - part.start), np.float32)
+        radius = np.sqrt(-2 * np.log(1 - radius))
+        angle *= 2 * np.pi
+        np.multiply(radius, np.cos(angle), out=pairs[0, part])
+        np.multiply(radius, np.sin(angle), out=pairs[1, part])
+    return pairs.ravel()[:count]
 
 
 def tabulated(function: Callable[[Array], Array], inputs: Array) -> Array:

@@ -8,6 +8,7 @@ model give the short distances, and whatever correlation the residuals keep is a
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Lock
@@ -20,7 +21,7 @@ from ...data.distributions.mixture import Mixture
 from ...data.samples.sites import Targets
 from ...engines.simulation.layout import Layout
 from ...ground.arrays import Array, slices
-from ...ground.parallel import map_tasks
+from ...ground.parallel import checkpoint, map_tasks
 from ...ground.progress import Progress
 from ..base import FittedModel
 from .base import Chance, Sampler, Scatter, Surfaces
@@ -43,8 +44,8 @@ class CopulaSampler(Sampler):
         self.table = self._read(_chance_of_one if self.is_binary else _quantiles, progress)
         self._cuts: dict[tuple[float, bool], Array] = {}
 
-    def errors(self, layout: Layout, chance: Chance) -> Errors:
-        raise NotImplementedError
+    @abstractmethod
+    def errors(self, layout: Layout, chance: Chance) -> Errors: ...
 
     def draw(self, layout: Layout, chance: Chance) -> Surfaces:
         errors = self.errors(layout, chance)
@@ -62,6 +63,7 @@ class CopulaSampler(Sampler):
 
     def _read(self, read: Callable[[Distribution], Array], progress: Progress) -> Array:
         def tile(model: FittedModel, rows: slice) -> Array:
+            checkpoint()
             return read(model.predict(self.targets.take(rows)))
 
         return np.vstack(list(map_tasks(tile, self.model, slices(len(self.targets), _TILE), progress)))

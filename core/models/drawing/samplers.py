@@ -42,7 +42,7 @@ class BlendSampler(Sampler):
     varies = True
 
     def __init__(self, model: Blend, targets: Targets, seed: int, progress: Progress) -> None:
-        self.edges = np.cumsum([0.0, *model.weights])
+        self.edges = np.cumsum([0.0, *model.weights]) / sum(model.weights)
         parts = map(progress.part, self.edges, self.edges[1:])
         self.members = [sampler_for(member, targets, seed, part) for member, part in zip(model.members, parts)]
         self.sites, self.honoured = np.vstack([member.sites for member in self.members]), model.samples

@@ -19,7 +19,7 @@ from ...ground.parallel import checkpoint, map_tasks
 from ...ground.progress import Progress
 from ...ground.text import translate
 from ..base import FittedModel
-from .base import Chance, Scatter
+from .base import Chance, Scatter, white_noise
 from .samplers import sampler_for
 
 Shared = TypeVar("Shared")
@@ -145,7 +145,7 @@ class Batch:
 
     def _normals(self, root: Array, rows: int, *stream: int) -> Array:
         """Models × rows × draws."""
-        normals = self._generator(*stream).standard_normal((len(root), rows * self.count), np.float32)
+        normals = white_noise(self._generator(*stream), len(root) * rows * self.count).reshape(len(root), -1)
         for part in slices(normals.shape[1], _TILE_VALUES) if len(root) > 1 else ():
             normals[:, part] = product(root, normals[:, part])
         return normals.reshape(len(root), rows, self.count)
@@ -167,12 +167,15 @@ def draw_maps(
     """
     progress, usable = progress or Progress(), targets.complete(model.covariates)
     require_size(len(targets), draws, len(model.samples))
-    result = np.full((len(targets), draws), np.nan)
+    result = np.empty((len(targets), draws))
+    result[~usable] = np.nan
     if usable.any():
         simulation = Simulation([model], targets.take(usable), draws, seed, progress.part(0, 0.3))
         for values, batch in zip(
             simulation.map(batch_values, (nugget, float), progress.part(0.3, 1)), simulation.batches
         ):
+            if values.shape == result.shape:
+                return values
             result[usable, batch] = values
     return result
 
@@ -182,7 +185,7 @@ def batch_values(shared: tuple[bool, Any], batch: Batch) -> Array:
     nugget, kind = shared
     values, most = np.empty((batch.simulation.size, batch.count), kind), np.finfo(kind).max / 2
     for rows, scatters in batch.tiles():
-        values[rows] = np.clip(batch.values(rows, scatters)[0] if nugget else scatters[0].mean(), -most, most)
+        np.clip(batch.values(rows, scatters)[0] if nugget else scatters[0].mean(), -most, most, out=values[rows])
     return values
 
 
