@@ -25,7 +25,7 @@ from ..validation.verdict import Verdict
 from .figures import literal, new_figure, picture
 from .map_figure import MapFigure
 from .page import Block, Page, Picture, Section, Table
-from .parcels import MOST_ROWS, _percent, name_parcels, parcel_map
+from .parcels import MOST_ROWS, name_parcels, parcel_map, whole_percent
 from .validation import draw_reliability, reliability_caption
 
 
@@ -146,13 +146,13 @@ def _parcels(named: NamedParcels) -> Table:
     order, has_volumes = np.lexsort([-columns["share"], -columns["p_any"]]), "volume" in columns
     rows = []
     for row in order[:MOST_ROWS].tolist():
-        share, low, high = (_percent(columns[name][row]) for name in ("share", "share_lower", "share_upper"))
+        share, low, high = (whole_percent(columns[name][row]) for name in ("share", "share_lower", "share_upper"))
         volumes = [[columns[name][row] for name in ("volume", "vol_lower", "vol_upper")]] if has_volumes else []
         rows.append(
             [
                 named.names[row],
                 str(columns["verdict"][row]),
-                _percent(columns["p_any"][row]),
+                whole_percent(columns["p_any"][row]),
                 str(columns["driver"][row]) or None,
                 f"{share} ({translate('{low} to {high}', low=low, high=high)})",
                 *map(volume_words, volumes),

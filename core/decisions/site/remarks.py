@@ -9,12 +9,12 @@ import numpy as np
 
 from ...data.samples.sites import Samples
 from ...ground.progress import Kind, Progress
-from ...ground.text import format_number, format_share, translate
+from ...ground.text import format_share, translate
 from ...validation.verdict import Verdict, cannot_tell, judge
 from ..maps.footprint import Footprint
 from ..maps.polygons import Polygons
 from ..parcels.assessment import Total
-from ..parcels.remarks import area_words
+from ..parcels.remarks import area_words, three_digits
 from ..parcels.verdicts import CLEAR, DOUBT, EXCEEDS, UNSAMPLED
 from .model import ANY, Site
 from .totals import SiteParcels
@@ -169,7 +169,7 @@ def site_findings(site: Site, parcels: SiteParcels | None) -> list[str]:
             "Some limit is exceeded over about {area}: {share} of {all}.",
             area=area_interval(area, site),
             share=format_share(area.expected / parcels.assessed_area),
-            all=_area(parcels.assessed_area, parcels.assessed_area, site),
+            all=_area(parcels.assessed_area, site),
         )
         if parcels.thicknesses is not None:
             total += " " + translate(
@@ -195,16 +195,15 @@ def site_findings(site: Site, parcels: SiteParcels | None) -> list[str]:
 
 
 def area_interval(area: Total, site: Site) -> str:
-    return _interval(*(_area(value, area.upper, site) for value in area[:3]))
+    return _interval(*(_area(value, site) for value in area[:3]))
 
 
 def volume_words(volume: Sequence[float]) -> str:
-    return _interval(*(f"{format_number(float(f'{value:.3g}'), 3)} m³" for value in volume[:3]))
+    return _interval(*(f"{three_digits(value)} m³" for value in volume[:3]))
 
 
-def _area(square_metres: float, typical: float, site: Site) -> str:
-    each = (site.frame.metres or 1.0) ** 2
-    return area_words(square_metres / each, site.frame, typical / each)
+def _area(square_metres: float, site: Site) -> str:
+    return area_words(square_metres / (site.frame.metres or 1.0) ** 2, site.frame)
 
 
 def _interval(middle: str, low: str, high: str) -> str:
