@@ -50,7 +50,7 @@ class Profile:
         if self.kind == "car":
             coefficients = np.linalg.solve(information, plain[:, :-1].T @ values)
         else:
-            coefficients = np.linalg.lstsq(design, values, rcond=len(self.values) * np.finfo(float).eps)[0]
+            coefficients = np.linalg.lstsq(design, values, rcond=len(self.values) * 2.0**-52)[0]
         mix = np.append(-coefficients, 1)
         variance = float((partner @ mix) @ (filtered @ mix)) / len(self.values)
         return Regression(coefficients, max(variance, 1e-300), information)
