@@ -29,7 +29,8 @@ def study():
 
 
 def test_it_learns_interactions_and_its_intervals_cover():
-    model, fresh = study()
+    crowded, fresh = study()
+    model = Forest(Predictors(("c0", "c1", "c2", "c3", "soil")), trees=120).fit(crowded.samples)
     said = model.predict(fresh.as_targets())
     lower, upper = said.interval(0.9)
     quadrant = 2 * (fresh.columns["c0"] > 0) + (fresh.columns["c1"] > 0)

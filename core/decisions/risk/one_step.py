@@ -95,5 +95,5 @@ def risk_map(
             share=format_share(beyond),
         )
         advice = translate("A study area keeps the map to what matters.")
-        progress.warn(warning if all_places else f"{warning} {advice}")
+        progress.warn(warning if all_places else f"{warning} {advice}", "finding")
     return RiskMap(choice, limit, beyond, judge(choice.validation, limit, samples, progress.notes))

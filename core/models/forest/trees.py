@@ -15,6 +15,7 @@ from ...ground.parallel import checkpoint
 
 LEAF = -1
 _MOST_BYTES = 2**28  # unpacked from a file
+_MOST_SECOND_TRIES = 8  # on the winning feature, which among many has had only one cut
 _BATCH = 2**18  # numbers handled at once, to stay in the cache
 
 
@@ -115,9 +116,9 @@ def _best_cuts(
     centred = values - np.repeat(np.add.reduceat(values, starts, axis=1) / sizes.astype(np.float32), sizes, axis=1)
     centred = np.ascontiguousarray(centred)
     best, feature, cut = np.zeros(len(sizes)), np.full(len(sizes), LEAF), np.zeros(len(sizes), np.uint8)
-    for _ in range(tries):
+    for turn in range(tries + min(tries // 4, _MOST_SECOND_TRIES)):
         checkpoint()
-        tried = generator.integers(codes.shape[1], size=len(sizes))
+        tried = generator.integers(codes.shape[1], size=len(sizes)) if turn < tries else np.maximum(feature, 0)
         column = flat.take(offsets + np.repeat(tried, sizes))
         pair = column.take(starts + (generator.random((2, len(sizes))) * sizes).astype(np.intp))
         middle = np.minimum(pair.sum(axis=0) // 2, np.maximum(np.maximum.reduceat(column, starts), 1) - 1)
