@@ -31,7 +31,7 @@ SILL, RANGE, NUGGET = 0.8, 200.0, 0.1  # of the logarithm, in a square of side 1
 class Case(NamedTuple):
     title: str
     fit: Callable[[Samples], FittedModel]
-    count: int
+    size: int
     truths: int
     undetected: float = 0.0
 
@@ -55,7 +55,7 @@ def measure(bench: Bench) -> Iterator[Figure]:
     for case in CASES:
         interval, limit, share, area, above, below, sure = outcomes(case).mean(axis=0)
         yield Figure(
-            f"{case.title}: {case.count} samples, {case.truths} truths",
+            f"{case.title}: {case.size} samples, {case.truths} truths",
             f"Means {interval:.1%}, upper limits {limit:.1%}, shares {share:.1%}",
             outcome=f"Area {area:.1%}; zones {above:.1%} and {below:.1%}, on {sure:.0%} of the ground",
         )
@@ -70,8 +70,8 @@ def outcomes(case: Case) -> Array:
     root, rows = cholesky(SILL * np.exp(-cdist(places, places) / RANGE), lower=True), []
     for seed in range(case.truths):
         field, at_pool = np.split(root @ generator.normal(size=len(places)), [len(nodes)])
-        chosen = generator.choice(len(pool), case.count, replace=False)
-        values = np.exp(at_pool[chosen] + np.sqrt(NUGGET) * generator.normal(size=case.count))
+        chosen = generator.choice(len(pool), case.size, replace=False)
+        values = np.exp(at_pool[chosen] + np.sqrt(NUGGET) * generator.normal(size=case.size))
         least = np.quantile(values, case.undetected)
         bounds = np.where(values[:, None] < least, [-np.inf, least], values[:, None])
         model = case.fit(Samples(pool[chosen], np.where(values < least, least / 2, values), bounds=bounds))

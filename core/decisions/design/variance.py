@@ -55,7 +55,7 @@ class Landscape:
             shares @ variogram.covariance_among(nodes[start:end]) @ shares
             for shares, start, end in zip(averages, ends, ends[1:])
         ]
-        prior = np.array(own or [variogram.partial_sill]) + self.level
+        prior = (np.array(own) if averages else variogram.partial_sill) + self.level
         self.node_variances = np.maximum(prior - row_products(at_nodes.T, at_nodes.T), 1e-9 * sill)
         self.explained = np.empty((len(existing), len(candidates)))
         self.to_nodes = np.empty((len(candidates), at_nodes.shape[1]))

@@ -49,7 +49,7 @@ class Chance(NamedTuple):
     generator: np.random.Generator
 
     @property
-    def count(self) -> int:
+    def draws(self) -> int:
         return int(self.white.shape[1])
 
     def another(self) -> Chance:

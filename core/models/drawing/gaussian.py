@@ -78,11 +78,11 @@ class KrigingSampler(Sampler):
     def draw(self, layout: Layout, chance: Chance) -> Surfaces:
         model = self.variants[int(chance.rank * len(self.variants))]
         data, variogram = model.data, model.variogram.scaled(self.widening)
-        scores = model.score_draws(chance.count, chance.generator)
+        scores = model.score_draws(chance.draws, chance.generator)
         residuals = data.locations.average(scores - data.baseline(data.sample_design)[:, None])
         evidence = Evidence(data.coordinates, residuals, variogram.nugget * data.noise, data.table[:, :-1])
         corrections = Field(layout, variogram).draw_given(evidence, chance.white, chance.errors)
-        field, (unseen, gaps) = chance.white[layout.site_count :], chance.generator.standard_normal((2, chance.count))
+        field, (unseen, gaps) = chance.white[layout.site_count :], chance.generator.standard_normal((2, chance.draws))
 
         def at(rows: slice) -> NormalScatter:
             targets = self.targets.take(rows)
@@ -112,14 +112,14 @@ class NetworkSampler(Sampler):
 
     def draw(self, layout: Layout, chance: Chance) -> Surfaces:
         # The second half of a snapshot's draws mirrors the first.
-        snapshot = cast(Snapshot, self.model.snapshot(2 * chance.count, int(chance.generator.integers(2**31))))
+        snapshot = cast(Snapshot, self.model.snapshot(2 * chance.draws, int(chance.generator.integers(2**31))))
         whites = [chance.white, *(chance.another().white for _ in self.variograms[1:])]
         for variogram, white in zip(self.variograms, whites):
             Field(layout, variogram).draw_given(Evidence.exact(self.sites, np.zeros((len(self.sites), 1))), white)
         field = np.sum(whites, axis=0)[layout.site_count :]
 
         def at(rows: slice) -> NormalScatter:
-            scores = snapshot.at(self.targets.take(rows))[:, : chance.count] + field[rows]
+            scores = snapshot.at(self.targets.take(rows))[:, : chance.draws] + field[rows]
             return NormalScatter(scores, float(np.sqrt(snapshot.nugget)), self.model.transform)
 
         return at

@@ -30,7 +30,7 @@ _FARTHEST = 1e-12  # the least tail probability that is turned into a value
 
 def _draw_latent(posterior: Posterior, layout: Layout, chance: Chance) -> tuple[Array, Array | None]:
     """The coefficients, and the field at the targets."""
-    normals = chance.generator.standard_normal((posterior.root.shape[1], chance.count))
+    normals = chance.generator.standard_normal((posterior.root.shape[1], chance.draws))
     coefficients, field = posterior.coefficients[:, None] + product(posterior.root, normals), posterior.field
     if field is None or posterior.sill is None or posterior.range is None:
         return coefficients, None
@@ -67,7 +67,7 @@ def linear_draws(part: Part, targets: Targets, coefficients: Array, unseen_score
 
 def plain_coefficients(part: Part, chance: Chance) -> Array:
     estimates, width = part.estimates, len(part.estimates.covariance)
-    normals = chance.generator.standard_normal((len(estimates.coefficients), chance.count))
+    normals = chance.generator.standard_normal((len(estimates.coefficients), chance.draws))
     scale = np.sqrt(np.maximum(estimates.variances, 1e-300))
     spectrum, axes = np.linalg.eigh(estimates.covariance / np.outer(scale[:width], scale[:width]))
     normals[:width] = product(axes * np.sqrt(spectrum.clip(0)), normals[:width])
@@ -131,7 +131,7 @@ class RegressionSampler(Sampler):
             if isinstance(part, FieldPart)
             else (plain_coefficients(part, chance), None)
         )
-        unseen = chance.generator.standard_normal(chance.count)
+        unseen = chance.generator.standard_normal(chance.draws)
         return lambda rows: (
             linear_draws(part, self.targets.take(rows), coefficients, unseen) + (0 if field is None else field[rows])
         )
@@ -183,7 +183,7 @@ class ProportionSampler(Sampler):
     def _predictor(self, name: str, layout: Layout, chance: Chance) -> Predictor:
         part = self.model.parts[name]
         coefficients, field = _draw_latent(part.posterior, layout, chance)
-        unseen = chance.generator.standard_normal(chance.count)
+        unseen = chance.generator.standard_normal(chance.draws)
 
         def at(rows: slice) -> Array:
             targets = self.targets.take(rows)
@@ -206,7 +206,7 @@ class ProportionSampler(Sampler):
         certain["gamma"] = np.inf if np.any(self.model.samples.values == 1) else -np.inf
 
         def at(rows: slice) -> ProportionScatter:
-            shape = (rows.stop - rows.start, chance.count)
+            shape = (rows.stop - rows.start, chance.draws)
             mu, alpha, gamma = (
                 predictors[name](rows) if name in parts else np.full(shape, logit) for name, logit in certain.items()
             )

@@ -80,11 +80,11 @@ class PlainRegressionSampler(CopulaSampler):
 
     def errors(self, layout: Layout, chance: Chance) -> Errors:
         part, leftover = self.part, self.leftover
-        field = leftover and leftover.draw(layout, chance.white)
+        field = leftover.draw(layout, chance.white) if leftover else None
         # The first column is the estimate itself, and the second adds one deviation of what no sample saw.
         estimate = part.estimates.coefficients[:, None]
         coefficients = np.hstack([estimate, estimate, plain_coefficients(part, chance)])
-        unseen = np.concatenate([[0, 1], chance.generator.standard_normal(chance.count)])
+        unseen = np.concatenate([[0, 1], chance.generator.standard_normal(chance.draws)])
 
         def at(rows: slice) -> tuple[Array, Array]:
             centre, shifted, drawn = np.split(
@@ -131,7 +131,7 @@ class GuidedSampler(CopulaSampler):
         )
 
     def errors(self, layout: Layout, chance: Chance) -> Errors:
-        field = self.leftover and self.leftover.draw(layout, chance.another().white)
+        field = self.leftover.draw(layout, chance.another().white) if self.leftover else None
         surfaces, share = self.inner.draw(layout, chance), self.leftover.share if self.leftover else 0.0
 
         def at(rows: slice) -> tuple[Array, Array]:
