@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -14,7 +15,11 @@ from ...core.ground.arrays import Array
 from ...core.validation.scores import Limit, validate_on_targets
 from ..harness import Bench, Figure
 
-SHAPES = {"normal": lambda z: 10 + z, "log-normal": np.exp, "zero-heavy": lambda z: np.maximum(np.exp(z) - 0.8, 0)}
+SHAPES: dict[str, Callable[[Any], Any]] = {
+    "normal": lambda z: 10 + z,
+    "log-normal": np.exp,
+    "zero-heavy": lambda z: np.maximum(np.exp(z) - 0.8, 0),
+}
 RUNS = {30: 150, 72: 70, 200: 15}
 FRESH = 400
 _UPPER_QUARTILE = 0.6745

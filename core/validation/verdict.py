@@ -45,7 +45,7 @@ def judge(validation: Validation | None, limit: Limit | None, samples: Samples, 
     """A fault counts when it is both beyond chance and large enough to matter. Any doubt among `notes` counts."""
     beyond = _beyond_the_data(limit, samples)
     reasons = [note.message for note in notes if note.kind is Kind.DOUBT]
-    evidence = []
+    evidence: list[str] = []
     if validation is None:
         reasons.append(translate("The predictions were not cross-validated."))
     else:

@@ -6,7 +6,7 @@ from sillmap.core import Kriging, Progress, Samples, Structure, Targets, Variogr
 from sillmap.core.data.distributions.gaussian import Gaussian
 from sillmap.core.data.distributions.mixture import Mixture
 from sillmap.core.data.transforms.power import Logarithm
-from sillmap.core.models.stacking import stacking_weights
+from sillmap.core.models.stacking import blend_without_own_fold, score, stacking_weights
 from sillmap.core.validation import folds, scores
 from sillmap.core.validation.comparison import mean_with_interval
 from sillmap.core.validation.matched_folds import matched_folds
@@ -31,6 +31,24 @@ def test_a_mixture_agrees_with_draws_from_its_members():
 def test_stacking_weighs_independent_errors_by_their_precision_and_drops_the_useless():
     errors = np.random.default_rng(0).normal(size=(3, 20_000, 1)) * np.array([1, 2**0.5, 10])[:, None, None]
     np.testing.assert_allclose(stacking_weights(errors), [2 / 3, 1 / 3, 0], atol=0.02)
+
+
+def test_choosing_among_equally_poor_models_does_not_flatter_the_score():
+    generator, scores = np.random.default_rng(0), []
+    for _ in range(40):
+        values, said = (
+            generator.normal(size=30),
+            [Gaussian(centre, np.ones(30)) for centre in generator.normal(size=(12, 30))],
+        )
+        errors = np.array([item.exceedance(0) - (values > 0) for item in said])[:, :, None]
+        weights, honest = stacking_weights(errors), blend_without_own_fold(said, errors, np.arange(30) % 10)
+        # A chance is uniform on 0 to 1 and unrelated to the outcome, which gives new samples' score.
+        fresh = 1 / 4 + np.sum(weights**2) / 12
+        scores.append(
+            [score(np.tensordot(weights, errors, 1)), np.mean((honest.exceedance(0) - (values > 0)) ** 2), fresh]
+        )
+    naive, reported, true = np.mean(scores, axis=0)
+    assert naive < true - 0.04 and reported == pytest.approx(true, abs=0.015)
 
 
 def test_clustered_samples_do_not_flatter_a_model():

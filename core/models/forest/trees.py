@@ -113,7 +113,9 @@ def _best_cuts(
     """`rows` are sorted by node. A cut lies halfway between two of the node's samples."""
     flat, offsets, starts = codes.ravel(), rows * codes.shape[1], np.cumsum(sizes) - sizes
     values = targets[rows].T
-    centred = values - np.repeat(np.add.reduceat(values, starts, axis=1) / sizes.astype(np.float32), sizes, axis=1)
+    centred: Array = values - np.repeat(
+        np.add.reduceat(values, starts, axis=1) / sizes.astype(np.float32), sizes, axis=1
+    )
     centred = np.ascontiguousarray(centred)
     best, feature, cut = np.zeros(len(sizes)), np.full(len(sizes), LEAF), np.zeros(len(sizes), np.uint8)
     for turn in range(tries + min(tries // 4, _MOST_SECOND_TRIES)):
