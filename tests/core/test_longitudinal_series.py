@@ -24,6 +24,7 @@ from sillmap.core.models.spatiolongitudinal import (
     histories,
     joint_fit,
     pieces,
+    sources,
 )
 from sillmap.core.models.spatiolongitudinal.clock import Clock
 from sillmap.core.models.spatiolongitudinal.fitted import FittedPanel
@@ -166,6 +167,16 @@ def test_pieces_come_close_to_the_exact_fit():
     # Taken as independent, the pieces would make the levels seem surer than the exact fit can.
     errors = np.array([[row.sd for row in item.parameters()[:4]] for item in (model, exact)])
     assert np.all(errors[1] <= errors[0]) and np.all(errors[0] < 1.15 * errors[1])
+
+
+def test_the_covariance_is_applied_tile_by_tile(monkeypatch):
+    monkeypatch.setattr(sources, "_TILE", 60)
+    table, model = small()
+    panel, rows = model.panel, table.iloc[np.argsort(model.panel.visit)]
+    columns = np.random.default_rng(0).normal(size=(len(rows), 2))
+    parts = model.estimate.covariance.sources(panel.clock, panel.sampled)
+    expected = joint_covariance(rows, rows, estimates(model)) @ columns
+    assert sources.apply_covariance(parts, panel, columns, Progress()) == pytest.approx(expected)
 
 
 def drawn_scores(model, rows, times, count=6000):

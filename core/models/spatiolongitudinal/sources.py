@@ -15,6 +15,7 @@ from ...ground.progress import Progress
 from .clock import Clock
 from .visits import Visits
 
+_TILE = 1_000_000  # entries of a covariance matrix
 _JITTER = 1e-11  # of a sill, so that smooth fields and stations at one place can be inverted
 
 
@@ -104,8 +105,8 @@ def apply_covariance(sources: Sequence[Source], visits: Visits, columns: Array, 
         if source.field is None:
             shocks = source.variance * (shocks.sum(axis=1, keepdims=True) if source.common else shocks)
         else:
-            flat = shocks.transpose(1, 0, 2).reshape(len(places), -1)
-            for part in slices(len(places), 1_000_000 // len(places)):
+            flat = shocks.transpose(1, 0, 2).copy().reshape(len(places), -1)
+            for part in slices(len(places), _TILE // len(places)):
                 progress.check()
                 images = product(field_between(source.field, places[part], places), flat)
                 shocks[:, part] = images.reshape(len(images), len(shocks), -1).transpose(1, 0, 2)
