@@ -146,6 +146,7 @@ class Survey:
         ending = Path(self.job.output_path("OUTPUT") or "").suffix.lower()
         if ending in FOR_THE_FIELD:
             axes, crs = ("longitude", "latitude"), _degrees()
+            del columns["id"]  # KML keeps that name for itself
         if ending == ".gpx":
             columns = {"name": columns["name"]} | ({"desc": columns["parcel"]} if "parcel" in columns else {})
         write_points(self.job, "OUTPUT", columns, np.column_stack([listing[axis] for axis in axes]), crs)
