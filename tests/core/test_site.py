@@ -81,13 +81,12 @@ def test_irregular_intervals_are_averaged_by_thickness():
     rows = [(0, 0, 0.25, 8), (0, 0.25, 2, 4), (1, 0, 0.5, -2), (1, 0.5, 1.1, 6), (2, 0, 1, 1), (2, 0, 0.25, 9)]
     rows += [(3, 0, 1, -3), (3, 5, 6, 50), (4, 1.5, 1.5, 2)]
     progress = Progress()
-    upper, lower = split_by_layer(profiles(rows), [Layer(0, 1), Layer(1, 2)], 7, progress)
+    ((upper, lower),) = split_by_layer([profiles(rows)], [Layer(0, 1), Layer(1, 2)], {"value": 7}, progress)
     assert upper.bounds.tolist() == [[5, 5], [3, 4], [3, 3], [-np.inf, 3]]
     assert (lower.coordinates[:, 0].tolist(), lower.values.tolist()) == ([0, 4], [4, 2])
     assert [note.message for note in progress.notes if note.warning] == [
-        "Samples of 'value' outside the layers, left out: 1, of which 1 exceed the limit.",
-        "Samples of 'value' that exceed the limit where no layer's mean does: 2. "
-        "Thinner layers (DEPTHS) would show them.",
+        "Samples that exceed but lie outside the layers, left out: value (1).",
+        "Samples that exceed where no layer's mean does: value (2). Thinner layers would show them.",
     ]
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -60,6 +60,7 @@ def usual_layers(contaminants: Sequence[Samples]) -> list[Layer]:
             return layers
     count = int(np.clip(round(len(rows) / len(find_locations(rows[:, :2]))), 2, MOST_AUTOMATIC))
     bottoms = [float(f"{depth:.2g}") for depth in np.quantile(rows[:, 3], (np.arange(count) + 0.5) / count)]
+    bottoms[-1] = max(bottoms[-1], float(f"{np.quantile(rows[:, 2:].mean(axis=1), 0.95):.2g}"))
     start = float(rows[:, 2].min()) if np.any(rows[:, 2] < rows[:, 3]) else 0.0
     ends = [start, *sorted({depth for depth in bottoms if depth > start + _THINNEST})]
     if len(ends) < 2:
@@ -67,14 +68,46 @@ def usual_layers(contaminants: Sequence[Samples]) -> list[Layer]:
     return layers_between(ends)
 
 
-def split_by_layer(samples: Samples, layers: Sequence[Layer], limit: float, progress: Progress) -> list[Samples]:
+def split_by_layer(
+    contaminants: Sequence[Samples], layers: Sequence[Layer], limits: Mapping[str, float], progress: Progress
+) -> list[list[Samples]]:
+    """Each contaminant in each layer, saying what is left out or averaged away."""
+    outside: list[str] = []
+    hidden: list[str] = []
+    result, most_outside = [], 0
+    for samples in contaminants:
+        parts, used, places = _split(samples, layers, progress)
+        limit = limits[samples.name]
+        exceeds, shown = samples.lower > limit, np.vstack([part.coordinates[part.upper > limit] for part in parts])
+        diluted = used & ~np.isin(places @ [1, 1j], shown @ [1, 1j])
+        for names, rows in ((outside, exceeds & ~used), (hidden, exceeds & diluted)):
+            names += [f"{samples.name} ({rows.sum()})"] * bool(rows.any())
+        most_outside = max(most_outside, int(np.sum(~used)))
+        result.append(parts)
+    if most_outside:
+        progress.inform(translate("Samples outside the layers, left out: {count}.", count=most_outside))
+    if outside:
+        progress.warn(
+            translate("Samples that exceed but lie outside the layers, left out: {names}.", names=", ".join(outside))
+        )
+    if hidden:
+        progress.warn(
+            translate(
+                "Samples that exceed where no layer's mean does: {names}. Thinner layers would show them.",
+                names=", ".join(hidden),
+            )
+        )
+    return result
+
+
+def _split(samples: Samples, layers: Sequence[Layer], progress: Progress) -> tuple[list[Samples], Array, Array]:
     """A profile's value in a layer is the mean of its samples there, weighted by thickness.
 
     It has one if they cover half of the layer, or if one of them has its middle there. Where samples overlap, the
-    thinnest speaks for that depth.
+    thinnest speaks for that depth. Also returns which samples were used, and each one's place.
     """
     if not len(samples):
-        return [samples] * len(layers)
+        return [samples] * len(layers), np.zeros(0, bool), samples.coordinates
     locations, top = find_locations(samples.coordinates), samples.column(TOP)
     bottom = np.maximum(samples.column(BOTTOM), top + _THINNEST)
     top = np.where((bottom - top < 2 * _THINNEST) & (top > layers[0].top), top - _THINNEST, top)
@@ -92,7 +125,7 @@ def split_by_layer(samples: Samples, layers: Sequence[Layer], limit: float, prog
         weights *= kept[locations.index]
         used[inside] |= kept[locations.index[inside]]
         result.append(_averaged(samples, locations.coordinates, locations.index, weights))
-        if kept.any() and (share := float(np.median(covered[kept]))) < 0.5 and not progress.has_noted(layer.label):
+        if kept.any() and (share := float(np.median(covered[kept]))) < 0.49 and not progress.has_noted(layer.label):
             progress.warn(
                 translate(
                     "In the layer {layer}, a typical profile was sampled over {share} of the thickness. Its samples "
@@ -102,29 +135,7 @@ def split_by_layer(samples: Samples, layers: Sequence[Layer], limit: float, prog
                 ),
                 layer.label,
             )
-    if not used.all():
-        exceeding = int(np.sum(samples.lower[~used] > limit))
-        (progress.warn if exceeding else progress.inform)(
-            translate(
-                "Samples of '{name}' outside the layers, left out: {count}, of which {exceeding} exceed the limit.",
-                name=samples.name,
-                count=int(np.sum(~used)),
-                exceeding=exceeding,
-            )
-        )
-    places = (item.coordinates[item.upper > limit] @ [1, 1j] for item in result)
-    exceeds = used & (samples.lower > limit)
-    diluted = ~np.isin(locations.coordinates[locations.index[exceeds]] @ [1, 1j], np.concatenate(list(places)))
-    if diluted.any():
-        progress.warn(
-            translate(
-                "Samples of '{name}' that exceed the limit where no layer's mean does: {count}. Thinner layers "
-                "(DEPTHS) would show them.",
-                name=samples.name,
-                count=int(diluted.sum()),
-            )
-        )
-    return result
+    return result, used, locations.coordinates[locations.index]
 
 
 def _spoken_for(start: Array, end: Array, thickness: Array) -> Array:

@@ -175,11 +175,12 @@ def site_risk(
         raise InputError(
             translate("Contaminants times layers may be at most {most}. Use fewer of either.", most=MOST_VARIABLES)
         )
-    variables = []
-    for item in contaminants:
-        limit = Limit(float(limits[item.name]))
-        parts = zip(split_by_layer(item, layers, limit.value, progress), layers) if layers else [(item, None)]
-        variables += [Variable(samples, limit, layer) for samples, layer in parts]
+    parts = split_by_layer(contaminants, layers, limits, progress) if layers else [[item] for item in contaminants]
+    variables = [
+        Variable(samples, Limit(float(limits[samples.name])), layers[number] if layers else None)
+        for own in parts
+        for number, samples in enumerate(own)
+    ]
     if not any(item.tally.exceeding + item.tally.within for item in variables):
         raise InputError(translate("No sample can tell whether a limit is exceeded."))
     places = find_locations(np.unique(np.vstack([item.samples.coordinates for item in variables]), axis=0))

@@ -199,7 +199,8 @@ def area_interval(area: Total, site: Site) -> str:
 
 
 def volume_words(volume: Sequence[float]) -> str:
-    return _interval(*(f"{three_digits(value)} m³" for value in volume[:3]))
+    scale, unit = (1e6, translate("million m³")) if volume[2] >= 1e6 else (1.0, "m³")
+    return f"{_interval(*(three_digits(value / scale) for value in volume[:3]))} {unit}"
 
 
 def _area(square_metres: float, site: Site) -> str:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.stats import jarque_bera
 
 from ...data.limits import Limit, Tally
 from ...data.samples.locations import Locations
@@ -28,7 +29,8 @@ from .layers import Layer
 
 FEWEST_SAMPLES = 10
 FEWEST_FOR_ANISOTROPY = 100
-_CLEARLY_BETTER = 0.97  # of the score, before normal scores replace a scale whose tails are known
+_HANDICAP = 1.03  # on the score of the scale that is less likely to be right
+_NOT_NORMAL = 14.0  # Jarque and Bera's statistic, which chance seldom reaches
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +112,12 @@ class Fitter:
                 fit = self._validated(replace(variable, kriging=model, notes=progress.notes), model)
             except (FitError, InputError):
                 continue
-            fits.append((_score(fit) / (_CLEARLY_BETTER if scale == "normal_score" else 1), fit))
-        return min(fits, key=lambda pair: pair[0])[1] if fits else variable
+            fits.append(fit)
+        if len(fits) < 2:
+            return fits[0] if fits else variable
+        # A plain scale knows its tails, so it is preferred, unless its errors are clearly not normal.
+        preferred, other = fits if _has_normal_errors(fits[0]) else fits[::-1]
+        return other if _HANDICAP * _score(other) < _score(preferred) else preferred
 
     def inform(self, pair: tuple[Variable, Sequence[Variable]]) -> Variable:
         """Neighbouring layers help where they were sampled at more places, and are kept if validation agrees."""
@@ -120,7 +126,7 @@ class Fitter:
             return variable
         own = np.unique(self.place_of(variable.samples.coordinates))
         others = [
-            other.samples
+            replace(other.samples, name=other.label)
             for other in neighbours
             if other.kriging is not None
             and len(np.setdiff1d(self.place_of(other.samples.coordinates), own)) >= max(5, 0.15 * len(own))
@@ -149,3 +155,7 @@ def _score(variable: Variable) -> float:
     if validation is None or validation.is_worse_than_guessing:
         return np.inf
     return float(score(probability_errors(validation.distribution, validation, variable.limit)))
+
+
+def _has_normal_errors(variable: Variable) -> bool:
+    return variable.validation is not None and jarque_bera(variable.validation.normal_scores)[0] < _NOT_NORMAL
