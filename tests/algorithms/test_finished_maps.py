@@ -228,7 +228,7 @@ def test_a_report_names_the_lab_file_and_writes_its_unit_once(name, tmp_path):
     )
     request = ZINC | {"INPUT": imported.layer("OUTPUT"), "FIELD": "Zn (mg/kg)"}
     text = words(run("kriging", **request, OUTPUT_REPORT=TEMPORARY))
-    assert "(lab 7.csv)" in text and str(tmp_path) not in text and "Probability of Zn > 500 mg/kg" in text
+    assert "lab 7.csv" in text and str(tmp_path) not in text and "Probability of Zn > 500 mg/kg" in text
 
 
 def test_only_the_log_calls_a_setting_by_its_name_for_scripts():

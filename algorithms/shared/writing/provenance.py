@@ -139,10 +139,11 @@ def _layer_words(job: Job, name: str) -> str:
     made, layers = _made(job, name), job.inputs.layers.get(name, [])
     parameters = made.get("parameters")
     remarks = [layer.subset for layer in layers if getattr(layer, "subset", "")]
-    if made.get("algorithm") == "sillmap:importsamples" and isinstance(parameters, dict):
-        remarks.insert(0, _file_name(str(parameters.get("INPUT"))))
-    remarks += [translate("selected features")] * _is_selection(job, name)
     names = ", ".join(title for _, title in _layers(job, name))
+    if made.get("algorithm") == "sillmap:importsamples" and isinstance(parameters, dict):
+        file = _file_name(str(parameters.get("INPUT")))
+        names = file if names == Path(file).stem else f"{names}, {file}"
+    remarks += [translate("selected features")] * _is_selection(job, name)
     return f"{names} ({'; '.join(remarks)})" if remarks else names
 
 
