@@ -38,6 +38,8 @@ _HOMES = {
     "risk_map": "decisions.risk.one_step",
     "draw_maps": "models.drawing",
     "parcel_risk": "decisions.parcels.assessment",
+    "site_risk": "decisions.site.model",
+    "site_parcels": "decisions.site.totals",
     "predict_grid": "decisions.notebook",
     "moran": "decisions.notebook",
     "use_cluster": "ground.cluster",

@@ -83,11 +83,11 @@ class DenseSolver:
         return shifts[rows, -1], variances[rows] + row_products(product(gap, self.drift.covariance), gap)
 
 
-def overall_drift(data: Observations, variogram: Variogram) -> Drift:
+def overall_drift(data: Observations, variogram: Variogram, most: int | None = None) -> Drift:
     """The coefficients from all locations, by Vecchia's approximation where there are many.
 
     Among very many, the coarse levels all but settle a mean or a trend; covariates also learn from close ones.
     """
-    most = 200 if data.terms.predictors.covariates or len(data) <= 12_000 else 30
+    most = most or (200 if data.terms.predictors.covariates or len(data) <= 12_000 else 30)
     blocks = whole(len(data)) if len(data) <= 1000 else ordered_blocks(data.coordinates, most)
     return Drift.from_gram(Likelihood(data, blocks).sums([variogram], Progress()).gram[0])

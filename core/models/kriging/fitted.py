@@ -29,6 +29,7 @@ from ...ground.progress import Progress
 from ...ground.text import translate
 from ..base import Criterion, FittedModel
 from .dense import DenseSolver
+from .first_patches import FirstPatchSolver
 from .held_out import HeldOut, held_out
 from .local import LocalSolver
 from .patches import PatchSolver
@@ -59,6 +60,7 @@ class FittedKriging(FittedModel):
     anchored: bool = False
     widening: float = 1.0
     refits_transform: bool = False
+    first_format: bool = False
 
     @property
     def samples(self) -> Samples:  # type: ignore[override]
@@ -77,7 +79,7 @@ class FittedKriging(FittedModel):
     def solver(self) -> Solver:
         try:
             if self.neighbours is None and len(self.data) > MOST_GLOBAL_AUTOMATIC:
-                return PatchSolver(self.data, self.variogram)
+                return (FirstPatchSolver if self.first_format else PatchSolver)(self.data, self.variogram)
             if self.neighbours and self.neighbours < len(self.data):
                 return LocalSolver(self.data, self.variogram, self.neighbours)
             return DenseSolver(self.data, self.variogram)
@@ -119,7 +121,9 @@ class FittedKriging(FittedModel):
 
     @property
     def tile_side(self) -> int:
-        return 64 if self.block else {PatchSolver: 256, LocalSolver: 128}.get(type(self.solver), 64)
+        return (
+            64 if self.block else {PatchSolver: 256, FirstPatchSolver: 256, LocalSolver: 128}.get(type(self.solver), 64)
+        )
 
     def predict(self, targets: Targets) -> Distribution:
         try:
@@ -237,6 +241,7 @@ class FittedKriging(FittedModel):
             "anchored": self.anchored,
             "widening": self.widening,
             "refits_transform": self.refits_transform,
+            "first_format": self.first_format,
         }
 
 
@@ -256,6 +261,7 @@ def from_state(state: State, samples: Samples) -> FittedKriging:
         bool(state.get("anchored")),
         float(state.get("widening", 1.0)),
         bool(state.get("refits_transform")),
+        bool(state.get("first_format", True)),
     )
 
 

@@ -54,7 +54,7 @@ class PatchSolver:
         self.side = usual * 2.0 ** math.ceil(math.log2(extent.max() / usual))
         corner = data.coordinates.min(axis=0)
         self.origin = corner - np.minimum((self.side - extent) / 2, usual / 8)
-        self.scales = _thinned(data.coordinates, corner, float(extent.max()))
+        self.scales = thinned(data.coordinates, corner, float(extent.max()))
 
     def solve(self, support: Support) -> Solution:
         solution, total = Solution.zeros(support), np.zeros(len(support))
@@ -101,7 +101,7 @@ class PatchSolver:
     def _patches(self, points: Array) -> Iterator[Patch]:
         """A level of the quadtree at a time. A cell's `rows` are the points within its reach."""
         x, y = np.ascontiguousarray((points - self.origin).T)
-        side, cells = self.side, _roots(x, y, self.side)
+        side, cells = self.side, roots(x, y, self.side)
         while cells:
             checkpoint()
             centres = self.origin + [cell[:2] for cell in cells]
@@ -111,10 +111,10 @@ class PatchSolver:
             ):
                 if distances[-1] < CLEARANCE * side:
                     shifts = np.array([-side / 4, side / 4])
-                    quarters += _reached(x, y, rows, east + shifts, north + shifts, side / 2)
+                    quarters += reached(x, y, rows, east + shifts, north + shifts, side / 2)
                 else:
                     locations, inner, reach = self._locations(centre, side, distances, nearest)
-                    weights = _fade(x[rows] - east, side, reach) * _fade(y[rows] - north, side, reach)
+                    weights = fade(x[rows] - east, side, reach) * fade(y[rows] - north, side, reach)
                     if weights.any():
                         yield Patch(locations, inner, rows[weights > 0], weights[weights > 0])
             side, cells = side / 2, quarters
@@ -140,15 +140,15 @@ class PatchSolver:
         return (np.arctan2(east, north) * (_SECTORS / 2 / np.pi) + _SECTORS).astype(int) % _SECTORS
 
 
-def _roots(x: Array, y: Array, side: float) -> list[tuple[float, float, Array]]:
+def roots(x: Array, y: Array, side: float) -> list[tuple[float, float, Array]]:
     """The largest cells, which also tile the plane beyond the samples."""
     easts, norths = (
         np.unique(np.unique(np.floor(along / side))[:, None] + [-0.5, 0.5, 1.5]) * side for along in (x, y)
     )
-    return _reached(x, y, np.arange(len(x)), easts, norths, side)
+    return reached(x, y, np.arange(len(x)), easts, norths, side)
 
 
-def _reached(
+def reached(
     x: Array, y: Array, rows: Array, easts: Array, norths: Array, side: float
 ) -> list[tuple[float, float, Array]]:
     """The cells with these centres that reach some of the rows, and those rows."""
@@ -161,13 +161,13 @@ def _reached(
     return [cell for cell in cells if len(cell[2])]
 
 
-def _fade(offset: Array, side: float, reach: float) -> Array:
+def fade(offset: Array, side: float, reach: float) -> Array:
     """1 in a patch's middle, a half at its edge and 0 at its reach, with no kink."""
     step = np.minimum(np.maximum((reach - np.abs(offset) / side) / (2 * reach - 1), 0), 1)
     return step * step * (3 - 2 * step)
 
 
-def _thinned(coordinates: Array, origin: Array, side: float) -> list[tuple[float, Array, cKDTree]]:
+def thinned(coordinates: Array, origin: Array, side: float) -> list[tuple[float, Array, cKDTree]]:
     """For ever finer grids, the location nearest the middle of each occupied cell."""
     scales: list[tuple[float, Array, cKDTree]] = []
     for level in range(2, 24):
