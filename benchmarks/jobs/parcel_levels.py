@@ -41,13 +41,13 @@ CASES = (
         "Known variogram",
         Kriging(Variogram(NUGGET, (Structure("exponential", SILL, RANGE),)), transform="log").fit,
         100,
-        1000,
+        500,
     ),
-    Case("Fitted", Kriging(transform="log").fit, 100, 300),
-    Case("Fitted, 40% non-detects", Kriging(transform="log").fit, 100, 150, 0.4),
-    Case("Fitted", Kriging(transform="log").fit, 400, 150),
-    Case("Forest", Forest().fit, 200, 100),
-    Case("The risk map's choice", lambda samples: risk_map(samples, THRESHOLD).model, 100, 100),
+    Case("Fitted", Kriging(transform="log").fit, 100, 200),
+    Case("Fitted, 40% non-detects", Kriging(transform="log").fit, 100, 100, 0.4),
+    Case("Fitted", Kriging(transform="log").fit, 400, 80),
+    Case("Forest", Forest().fit, 200, 40),
+    Case("The risk map's choice", lambda samples: risk_map(samples, THRESHOLD).model, 100, 60),
 )
 
 
