@@ -229,10 +229,10 @@ def _checks(site: Site) -> list[Block]:
     caption = translate("Whether any limit is exceeded, at places that were held out.") + " " + reliability_caption()
     for panel in panels[1:]:
         image = panel.imshow(site.correlation[np.ix_(fitted, fitted)], cmap="RdBu_r", vmin=-1, vmax=1, aspect="auto")
-        labels, size = [literal(site.variables[number].label[:24]) for number in fitted], min(8.5, 150 / len(fitted))
+        labels, size = [literal(site.variables[number].label[:30]) for number in fitted], min(8.5, 150 / len(fitted))
         panel.set(xticks=range(len(fitted)), yticks=range(len(fitted)))
-        panel.set_xticklabels(labels, rotation=90, size=size)
-        panel.set_yticklabels(labels, size=size)
+        panel.set_xticklabels([str(number + 1) for number in range(len(fitted))], size=size)
+        panel.set_yticklabels([f"{label} ({number})" for number, label in enumerate(labels, 1)], size=size)
         for (row, column), value in np.ndenumerate(image.get_array() if len(fitted) <= 10 else []):
             colour = "white" if abs(value) > 0.6 else "black"
             panel.text(column, row, f"{round(value, 1) + 0:.1f}", ha="center", va="center", size=7, color=colour)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingException
+from shapely.geometry import MultiPoint, box
 
 from sillmap.core.ground.text import set_language
 from sillmap.tests.support.layers import TEMPORARY, point_layer, run, vector_layer
@@ -121,3 +122,13 @@ def test_impossible_requests_are_refused(more, words):
     layer = point_layer(PLACES + ORIGIN, UTM, Pb=LEAD, top=[0] * 60, bottom=[1] * 60)
     with pytest.raises(QgsProcessingException, match=words):
         run("siterisk", INPUT=layer, **{"LIMITS": "Pb=100"} | more)
+
+
+def test_degrees_give_areas_in_square_metres():
+    degrees = np.array([-3, 40]) + PLACES / [85_400, 111_000]
+    zinc = [None if x > 600 else value for x, value in zip(PLACES[:, 0], ZINC)]
+    layer = point_layer(degrees, "EPSG:4326", Pb=LEAD, Zn=zinc)
+    result = run("siterisk", INPUT=layer, LIMITS="Pb=100; Zn=500", DRAWS=40, OUTPUT_PARCELS=TEMPORARY)
+    true = MultiPoint(PLACES.tolist()).convex_hull.difference(box(200, 0, 700, 1000)).area
+    assert result["AREA"] == pytest.approx(true, rel=0.1)
+    assert "Zn was not measured near" in result.log

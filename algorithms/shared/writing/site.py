@@ -51,28 +51,33 @@ def write_maps(job: Job, site: Site, area: MapArea, grid: Grid, progress: Progre
 
     mapped = False
     with ExitStack() as stack:
-        writers = [
-            path and stack.enter_context(closing(RasterWriter(path, grid, plane.frame.crs, _TILE, own)))
-            for path, own in zip(map(job.output_path, RASTERS), titles)
-        ]
+        writers = {
+            number: stack.enter_context(closing(RasterWriter(path, grid, plane.frame.crs, _TILE, titles[number])))
+            for number, path in enumerate(map(job.output_path, RASTERS))
+            if path
+        }
         results = map_tasks(Site.chances, site, map(places, tiles), progress, len(tiles))
         for chances, tile in zip(stack.enter_context(closing(results)), tiles):
-            bands = [[chances.overall, *chances.by_layer[: len(site.layers)]], [chances.driver], chances.by_contaminant]
-            for writer, own in zip(writers, bands):
-                for band, values in enumerate(own if writer else (), 1):
+            bands = [
+                np.vstack([chances.overall, chances.by_layer[: len(site.layers)]]),
+                chances.driver[None],
+                chances.by_contaminant,
+            ]
+            for number, writer in writers.items():
+                for band, values in enumerate(bands[number], 1):
                     writer.write(tile, values.reshape(tile.shape), band)
             mapped |= bool(np.isfinite(chances.overall).any())
             rows, columns = (np.arange(-part.start % step, part.stop - part.start, step) for part in tile)
             cells = np.vstack(bands).reshape(-1, *tile.shape)[:, rows[:, None], columns]
             kept[:, (tile.rows.start + rows[:, None]) // step, (tile.columns.start + columns) // step] = cells
-        if any(writers) and not mapped:
+        if writers and not mapped:
             raise InputError(
                 translate(
                     "No cell lies within the samples' reach. Check the study area and the cell size, or stop clipping "
                     "the map to the samples."
                 )
             )
-        for writer in filter(None, writers):
+        for writer in writers.values():
             writer.finish()
     shown = next(filter(job.loads, RASTERS), None)
     for name, own in zip(RASTERS, (legend, driver_legend(site), probability_legend(each[0]))):
