@@ -1,13 +1,12 @@
 # Sourced by the other scripts: installs what is missing and points QGIS at a profile of the project's own.
 source "$(dirname "${BASH_SOURCE[0]}")/packages.sh"
-venv="${SILLMAP_VENV:-$root/.venv}"
+mapfile -t packages < "$root/scripts/debian-packages.txt"
+install_debian_packages "${packages[@]}"
 
-install_development_tools() {
-    install_debian_packages python3-distributed
-    cmp -s "$root/scripts/requirements.txt" "$venv/requirements.txt" && return 0
-    "$venv/bin/python" -m pip install --quiet --requirement "$root/scripts/requirements.txt" >&2
-    cp "$root/scripts/requirements.txt" "$venv/requirements.txt"
-}
+# An environment belongs to one version of Python. One that another version made is left alone.
+python=$(basename "$(readlink -f /usr/bin/python3)")
+venv="${SILLMAP_VENV:-$root/.venv}"
+[ ! -d "$venv/lib" ] || [ -d "$venv/lib/$python" ] || venv="$venv/$python"
 
 # Debian's wrapper passes an option that its own program refuses; the program itself works.
 run_qgis_process() {
@@ -17,11 +16,8 @@ run_qgis_process() {
     PATH="/usr/bin:$PATH" "$program" "$@"
 }
 
-mapfile -t packages < "$root/scripts/debian-packages.txt"
-install_debian_packages "${packages[@]}"
-
 # PyQGIS belongs to Debian's python3, which may not be the first on PATH.
-[ -d "$venv/lib/$(basename "$(readlink -f /usr/bin/python3)")" ] || /usr/bin/python3 -m venv --clear --system-site-packages "$venv"
+[ -x "$venv/bin/python" ] || /usr/bin/python3 -m venv --system-site-packages "$venv"
 
 # The checkout may have any name; a link called sillmap serves Python, mypy and QGIS alike.
 export QGIS_CUSTOM_CONFIG_PATH="$venv/qgis"

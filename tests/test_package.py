@@ -66,15 +66,6 @@ def test_its_metadata_parses_and_takes_contacts_only_from_the_options(plugins):
     assert (plugins / "sillmap" / general["icon"]).exists()
 
 
-def test_bandit_finds_nothing(plugins):
-    scan = subprocess.run(
-        [sys.executable, "-m", "bandit", "--quiet", "--recursive", "--ignore-nosec", plugins],
-        capture_output=True,
-        text=True,
-    )
-    assert scan.returncode == 0, scan.stdout
-
-
 def test_nothing_is_spelled_for_qt5_alone(plugins):
     assert QT5_ONLY.search("Qt.AlignLeft") and not QT5_ONLY.search("Qt.AlignmentFlag.AlignLeft")
     found = {

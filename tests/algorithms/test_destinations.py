@@ -19,7 +19,7 @@ from qgis.core import (
 
 from sillmap.algorithms.shared.writing.staging import Staging
 from sillmap.tests.support.data import MEUSE
-from sillmap.tests.support.layers import Log, run
+from sillmap.tests.support.layers import Log, point_layer, run
 
 KRIGING = {"INPUT": str(MEUSE), "MODEL": 2, "METHOD": 4, "FOLDS": 0, "CELL_SIZE": 200}
 CENTRE = QgsPointXY(179_900, 331_500)
@@ -126,3 +126,11 @@ def test_a_layer_is_written_into_a_geopackage_beside_the_others(tmp_path):
             run("moran", INPUT=source, FIELD="zinc", OUTPUT=first["OUTPUT"])
     with pytest.raises(QgsProcessingException, match="Only a GeoPackage"):
         run("moran", INPUT=MEUSE, FIELD="zinc", OUTPUT=f"{tmp_path}/a.shp|layername=b")
+
+
+def test_text_that_a_spreadsheet_would_run_stays_text_in_a_csv(tmp_path):
+    names = ["=SUM(1)", "+cmd|'x'!A0", "@a", "-5", "-", "a=b"]
+    targets = point_layer([tuple(CENTRE)] * 6, name=names)
+    for ending, expected in (("csv", [f"'{name}" for name in names[:3]] + names[3:]), ("gpkg", names)):
+        written = run("kriging", **KRIGING, FIELD="zinc", TARGETS=targets, OUTPUT_POINTS=tmp_path / f"a.{ending}")
+        assert written.table("OUTPUT_POINTS")["name"].tolist() == expected

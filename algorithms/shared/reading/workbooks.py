@@ -20,6 +20,7 @@ from ....core.data.tables.settings import Cell, Rows
 from ....core.ground.errors import InputError
 from ....core.ground.progress import Progress
 from ....core.ground.text import translate
+from ..gdal_calls import checked_gdal
 
 MOST_UNPACKED_MEGABYTES = 300
 # GDAL hands over every cell as text. This is how it spells a number; 007 and 1.10 must have been text.
@@ -128,32 +129,24 @@ def _raw_cells(driver: str) -> Iterator[None]:
     before = {key: gdal.GetThreadLocalConfigOption(key, None) for key in options}
     for key, value in options.items():
         gdal.SetThreadLocalConfigOption(key, value)
-    gdal.PushErrorHandler("CPLQuietErrorHandler")
     try:
         yield
     finally:
-        gdal.PopErrorHandler()
         for key, value in before.items():
             gdal.SetThreadLocalConfigOption(key, value)
 
 
 def _read_sheets(path: str, driver: str, progress: Progress) -> dict[str, Rows] | None:
     """None where GDAL fails, even midway: part of a sheet must not pass for all of it."""
-    gdal.ErrorReset()
     book = None
     try:
-        book = gdal.OpenEx(path, gdal.OF_VECTOR, [driver])
-        if book is None:
-            return None
-        sheets = {}
-        for index in range(book.GetLayerCount()):
-            sheet = book.GetLayer(index)
-            sheet.GetLayerDefn()  # parses the sheet
-            if gdal.GetLastErrorType() >= gdal.CE_Failure:
+        with checked_gdal():
+            book = gdal.OpenEx(path, gdal.OF_VECTOR, [driver])
+            if book is None:
                 return None
-            sheets[sheet.GetName()] = _read_rows(sheet, progress)
-        return sheets
-    except RuntimeError:
+            layers = [book.GetLayer(index) for index in range(book.GetLayerCount())]
+            return {sheet.GetName(): _read_rows(sheet, progress) for sheet in layers}
+    except OSError:
         return None
     finally:
         book = None  # Windows cannot delete an open file

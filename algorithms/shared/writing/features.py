@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -27,6 +28,7 @@ from ..reading.coordinates import transform_between
 from ..reading.features import each_feature
 from ..versions import new_field
 
+_FORMULA = re.compile(r"\s*([=@].|[+-].*[(!|])", re.DOTALL)  # not -5, nor a lone dash
 Columns = Mapping[str, Any]  # arrays or lists by field name; NaN and NaT are written as NULL
 Row = tuple[Any, list[Any]]  # a geometry or None, and the attributes
 
@@ -123,6 +125,7 @@ def _cells(column: Array) -> list[Any]:
 def _write(job: Job, name: str, fields: QgsFields, kind: Any, crs: Any, rows: Iterable[Row]) -> None:
     path = job.output_path(name)
     if path is not None:
+        rows = _without_formulas(rows, job) if path.lower().endswith(".csv") else rows
         _fill(job, QgsProcessingUtils.createFeatureSink(path, job.context, fields, kind, crs)[0], fields, rows)
         return
 
@@ -135,6 +138,17 @@ def _write(job: Job, name: str, fields: QgsFields, kind: Any, crs: Any, rows: It
 
     ready = list(rows)
     job.at_finish(write_in_place)
+
+
+def _without_formulas(rows: Iterable[Row], job: Job) -> Iterator[Row]:
+    """A spreadsheet would run a CSV's text that looks like a formula."""
+    for geometry, attributes in rows:
+        marked = [f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell for cell in attributes]
+        if marked != attributes:
+            job.progress.inform(
+                translate("In the CSV file, text that would run as a formula starts with an apostrophe.")
+            )
+        yield geometry, marked
 
 
 def _fill(job: Job, sink: Any, fields: QgsFields, rows: Iterable[Row]) -> None:
