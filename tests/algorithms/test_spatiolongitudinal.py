@@ -60,7 +60,7 @@ def test_militino_s_second_step_stays_off_its_bound():
     result = run("spatiolongitudinal", **request, OUTPUT_PARAMETERS=TEMPORARY)
     station = result.table("OUTPUT_PARAMETERS").set_index("name").loc["station_variance"]
     assert station.estimate == pytest.approx(3.55, abs=0.02) and station.lower < 3.55 < station.upper
-    assert result["CV_RMSE"] == pytest.approx(2.63, abs=0.05) and "1990, range" in result.log
+    assert result["CV_RMSE"] == pytest.approx(2.63, abs=0.05) and "lower bound of zero: 1987, nugget" in result.log
 
 
 def test_days_above_a_limit_from_daily_data_with_non_detects(tmp_path):

@@ -241,6 +241,12 @@ def test_step_two_maximises_the_likelihood_with_step_one_s_fields_held():
         assert found[f"{year}:partial_sill"] == variogram.partial_sill
 
 
+def test_step_one_reports_a_variogram_that_runs_away():
+    table = simulated_panel(1, 60, missing=0)
+    model = model_of("two_step").fit(samples_of(table.assign(z=table.z + table.x)))
+    assert any(name.startswith("2001:") and not vanishes for name, vanishes in model.estimate.limited.items())
+
+
 def test_step_one_finds_each_time_s_own_variogram():
     """Each year is a new field with a sill and range of its own, and there is no station effect."""
     generator, truth, found = np.random.default_rng(0), {2001: (1.0, 4.0), 2002: (4.0, 8.0)}, []
