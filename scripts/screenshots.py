@@ -14,7 +14,7 @@ import processing
 import pyplugin_installer
 from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
 from qgis import utils
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import QgsApplication, QgsProject, QgsRasterLayer
 from qgis.gui import QgsCollapsibleGroupBox
 from qgis.PyQt.QtCore import QCoreApplication, QEvent, QTimer
 from qgis.PyQt.QtWidgets import QDockWidget, QTreeView
@@ -73,7 +73,7 @@ def first_map() -> None:
     project = QgsProject.instance()
     samples, area = (project.mapLayersByName(name)[0] for name in ("meuse", "meuse_area"))
     dialog = processing.createAlgorithmDialog(
-        "sillmap:riskmap", {"INPUT": samples, "FIELD": "zinc", "THRESHOLD": 500, "MASK": area}
+        "sillmap:riskmap", {"INPUT": samples, "FIELD": "zinc", "UNIT": "mg/kg", "THRESHOLD": 500, "MASK": area}
     )
     dialog.resize(900, 760)
     dialog.show()
@@ -81,7 +81,8 @@ def first_map() -> None:
     dialog.runButton().click()
     wait(lambda: any("500" in layer.name() for layer in project.mapLayers().values()))
     dialog.close()
-    if any(node.isVisible() for node in project.layerTreeRoot().findLayers() if node.name().startswith("zinc")):
+    shown = [node.layer() for node in project.layerTreeRoot().findLayers() if node.isVisible()]
+    if sum(isinstance(layer, QgsRasterLayer) for layer in shown) != 1:
         raise RuntimeError("the prediction may hide the probability")
     iface.mapCanvas().refresh()
     toolbox = iface.mainWindow().findChild(QDockWidget, "ProcessingToolbox")
