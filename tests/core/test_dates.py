@@ -40,7 +40,9 @@ def test_times(cell):
 
 
 def test_a_month_alone_is_its_first_day():
-    assert set(spelled(["2024-08", "08/2024", "Aug 2024", "agosto de 2024", "Aug-24", "ago-24", "ago.-24"])) == {"2024-08-01T00:00:00"}
+    assert set(spelled(["2024-08", "08/2024", "Aug 2024", "agosto de 2024", "Aug-24", "ago-24", "ago.-24"])) == {
+        "2024-08-01T00:00:00"
+    }
 
 
 def test_what_is_not_a_date():

@@ -23,7 +23,7 @@ class Blocks:
         self.groups, self.whiteners = groups, [whitener(matrix) for matrix in matrices]
         tables = [np.column_stack([rows.design[group], values[group]]) for group in groups]
         self.whitened = [product(*pair) for pair in zip(self.whiteners, tables)]
-        sums = sum(map(gram, self.whitened))
+        sums = np.sum([gram(table) for table in self.whitened], axis=0)
         self.covariance = pinvh(sums[:-1, :-1])  # of the coefficients
         self.coefficients = self.covariance @ sums[:-1, -1]
         self._sums = sums

@@ -67,7 +67,7 @@ class _Space:
         factors = np.array(
             [np.broadcast_to(item, shape) for item in (-0.6 * identity, -8.0 + 0 * identity, 8 - 5.5 * identity)]
         )
-        ranges, tilt = np.log([[0.05, 0.1], [1e-4, 1e-4], [3, 1]]), np.outer([0, -2, 2], [1, 1]) * self.anisotropic
+        ranges, tilt = np.log([[0.05, 0.1], [1e-4, 1e-4], [3.0, 1.0]]), np.outer([0, -2, 2], [1, 1]) * self.anisotropic
         if self.held is not None:
             sills = [self.held.nugget, *(item.partial_sill for item in self.structures)]
             factors[:, :, 0, 0] = np.log(np.maximum(sills, 1e-300)) / 2

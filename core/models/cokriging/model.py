@@ -172,7 +172,7 @@ class FittedCoKriging(FittedModel):
         mean, variance = self.solver.solve(targets.coordinates, design)
         # As in a regression, each sill and weight that was estimated adds about 1/n to the variance.
         estimated = 0 if self.fitting is None else 4 + 2 * len(self.variables)
-        widening = 1 + estimated / max(np.sum(~self.samples.censored), FEWEST_SAMPLES)
+        widening = 1 + estimated / max(int(np.sum(~self.samples.censored)), FEWEST_SAMPLES)
         return Gaussian(design @ self.table.centres[0] + deviation * mean, deviation * np.sqrt(variance * widening))
 
     def refit(self, samples: Samples, progress: Progress) -> FittedCoKriging:

@@ -33,7 +33,7 @@ class Solver:
         self.pseudo = settled(rows, groups, model, rows.start(), progress)
         blocks = Blocks.of(rows, [np.arange(len(rows))] if self.is_global else groups, model, self.pseudo)
         self.coefficients, self.covariance = blocks.coefficients, blocks.covariance
-        self._whitener, self._whitened = (blocks.whiteners[0], blocks.whitened[0]) if self.is_global else (None, None)
+        self._whole = blocks if self.is_global else None
 
     def solve(self, points: Array, design: Array) -> tuple[Array, Array]:
         """The mean and variance of a new measurement. `design` has the first variable's columns."""
@@ -51,10 +51,10 @@ class Solver:
         """The variance that the rows explain, and the weighted sums of their design and values."""
         rows, model, events = self.rows, self.model, self._events(points)[:, None]
         first = np.zeros((len(points), 1), int)
-        if self._whitener is not None and self._whitened is not None:
+        if self._whole is not None:
             cross = model.covariance(points, first[:, 0], rows.points, rows.variable)
-            cross = whiten_rows(cross + (events == rows.event) * model.nugget[0, rows.variable], self._whitener)
-            return row_products(cross, cross), product(cross, self._whitened)
+            cross = whiten_rows(cross + (events == rows.event) * model.nugget[0, rows.variable], self._whole.whiteners[0])
+            return row_products(cross, cross), product(cross, self._whole.whitened[0])
         near = np.hstack(
             [
                 own[tree.query(points, min(count, len(own)))[1].reshape(len(points), -1)]
