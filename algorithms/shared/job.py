@@ -1,20 +1,19 @@
-"""One run of an algorithm: its parameters, its progress and its outputs."""
+"""One run of an algorithm: its progress, and its outputs from their claim to their delivery."""
 
 from __future__ import annotations
 
 import json
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from qgis.core import (
     QgsProcessing,
     QgsProcessingOutputLayerDefinition,
-    QgsProperty,
     QgsVectorLayer,
 )
 
@@ -22,8 +21,8 @@ from ...core.ground.cluster import use_cluster
 from ...core.ground.errors import InputError
 from ...core.ground.progress import Progress
 from ...core.ground.text import translate
-from .reading.snapshots import Inputs, RasterSource
-from .versions import plain_value
+from .reading.arguments import Arguments
+from .reading.snapshots import Inputs
 from .writing.loaded_layers import same_path, while_closed
 from .writing.loading import restyle, style_on_loading
 from .writing.provenance import run_record
@@ -31,7 +30,6 @@ from .writing.sidecars import RECORD_KEY, keep_with_file
 from .writing.staging import Staging, split_address
 from .writing.styles import Style
 
-Option = TypeVar("Option")
 _PROVIDER_PREFIX = re.compile(r"\w{2,}:")  # memory:, ogr:, postgres: and the like, but not a drive letter
 
 
@@ -50,12 +48,12 @@ class _Listener:
         return bool(self.feedback.isCanceled())
 
 
-class Job(ExitStack):
+class Job(Arguments, ExitStack):
     """Nothing reaches its destination before `finish`. Put numbers and text to hand back in `results`."""
 
     def __init__(self, algorithm: Any, inputs: Inputs, context: Any, feedback: Any) -> None:
-        super().__init__()
-        self.algorithm, self.inputs, self.parameters, self.context = algorithm, inputs, inputs.parameters, context
+        Arguments.__init__(self, algorithm, inputs, context)
+        ExitStack.__init__(self)
         self.progress = Progress(None if feedback is None else _Listener(feedback))
         self.results: dict[str, Any] = {}
         self.shows_series = False
@@ -86,66 +84,6 @@ class Job(ExitStack):
             self.close()
             raise
         return self
-
-    def given(self, name: str) -> bool:
-        """Whether the parameter exists and has a value, its default included."""
-        definition = self.algorithm.parameterDefinition(name)
-        if definition is None:
-            return False
-        values = (self._raw(name), definition.defaultValue())
-        return any(plain_value(value) not in (None, "", "[]") for value in values)
-
-    def number(self, name: str) -> float | None:
-        if not self.given(name):
-            return None
-        value = float(self.read("Double", name))
-        if not math.isfinite(value):
-            raise InputError(translate("{name} must be a finite number.", name=name))
-        return value
-
-    def integer(self, name: str) -> int | None:
-        return int(self.read("Int", name)) if self.given(name) else None
-
-    def switch(self, name: str) -> bool:
-        return bool(self.read("Boolean", name))
-
-    def option(self, name: str, options: Sequence[Option]) -> Option:
-        return options[self.read("Enum", name)]
-
-    def options(self, name: str, options: Sequence[Option]) -> list[Option]:
-        return [options[index] for index in self.read("Enums", name)]
-
-    def text(self, name: str) -> str:
-        """Also a field's name or a file's path; empty where not given."""
-        return str(self.read("String", name)) if self.given(name) else ""
-
-    def items(self, name: str) -> tuple[str, ...]:
-        """A text's parts between semicolons."""
-        return tuple(item.strip() for item in self.text(name).split(";") if item.strip())
-
-    def fields(self, name: str) -> list[str]:
-        reader = "Strings" if hasattr(self.algorithm, "parameterAsStrings") else "Fields"
-        return list(dict.fromkeys(self.read(reader, name))) if self.given(name) else []
-
-    def source(self, name: str) -> Any:
-        """A `Source`, or None where an optional one is not given."""
-        if self.given(name) and name not in self.inputs.layers:
-            raise InputError(self.algorithm.invalidSourceError(self.parameters, name))
-        return self.inputs.layers.get(name, [None])[0]
-
-    def rasters(self, name: str) -> list[RasterSource]:
-        """One, several, or none where an optional parameter is not given."""
-        if self.given(name) and self._raw(name) != [] and name not in self.inputs.layers:
-            raise InputError(self.algorithm.invalidRasterError(self.parameters, name))
-        return self.inputs.layers.get(name, [])
-
-    def read(self, kind: str, name: str, *more: Any) -> Any:
-        """Processing's own `parameterAs<kind>`. Not for layers, which may be gone: see `source` and `rasters`."""
-        return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context, *more)
-
-    @property
-    def seed(self) -> int:
-        return self.integer("SEED") or 0
 
     @cached_property
     def record(self) -> dict[str, Any]:
@@ -250,14 +188,6 @@ class Job(ExitStack):
         for name, (path, layer) in layers.items():
             if layer:
                 keep_with_file(path, self._styles.get(name), self.record | {"output": name}, layer)
-
-    def _raw(self, name: str) -> Any:
-        value = self.parameters.get(name)
-        if isinstance(value, QgsProcessingOutputLayerDefinition):
-            value = value.sink
-        if isinstance(value, QgsProperty):
-            value = value.value(self.context.expressionContext())[0]
-        return value
 
     def _is_file(self, definition: Any) -> bool:
         value = str(self._raw(definition.name()))
