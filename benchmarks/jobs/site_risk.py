@@ -16,7 +16,7 @@ from ...core.decisions.site.totals import site_parcels
 from ...core.ground.arrays import Array
 from ..harness import Bench, Figure
 
-SITES, LEVEL, SIDE = 40, 0.9, 36
+SITES, LEVEL, SIDE = 80, 0.9, 36
 CELLS = (np.indices((SIDE, SIDE)).reshape(2, -1).T + 0.5) * 1000 / SIDE
 PARCEL = (CELLS // 250).astype(int) @ [4, 1]
 PARCELS = [box(x, y, x + 250, y + 250) for x in range(0, 1000, 250) for y in range(0, 1000, 250)]
