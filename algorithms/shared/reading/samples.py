@@ -15,6 +15,7 @@ from ....core.data.samples.cleaning import (
 )
 from ....core.data.samples.predictors import Predictors
 from ....core.data.samples.sites import Samples
+from ....core.data.samples.suspicions import TOPIC
 from ....core.data.samples.units import read_unit
 from ....core.ground.arrays import Array
 from ....core.ground.errors import InputError
@@ -79,6 +80,8 @@ def read_samples(
     if not facts.true_negatives:
         doubt_negative_limits(layer.samples, progress)
     doubt_lost_intervals(field, 0 if progress.has_noted("lost intervals") else facts.without_limit, progress)
+    for message in () if progress.has_noted(TOPIC) else facts.doubts:
+        progress.doubt(message, TOPIC)
     known = layer.samples.unit or facts.unit
     samples = replace(layer.samples, unit=_unit(job, field, known) if field == job.text("FIELD") else known)
     able = job.algorithm.parameterDefinition("NONDETECTS") is not None

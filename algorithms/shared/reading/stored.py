@@ -45,5 +45,6 @@ def stored_facts(source: Any, field: str) -> Facts:
     """Nothing is known of a layer that the importer did not write."""
     with suppress(ValueError, TypeError, KeyError):
         known = json.loads(stored_text(source, _KEY) or "{}")[field]
-        return Facts(str(known["unit"]), int(known["without_limit"]), bool(known["true_negatives"]))
+        doubts = tuple(map(str, known.get("doubts", ()))) if isinstance(known, dict) else ()
+        return Facts(str(known["unit"]), int(known["without_limit"]), bool(known["true_negatives"]), doubts)
     return Facts()

@@ -12,39 +12,47 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
+from .beside import Companions, columns_beside
+from .exclusions import exclusions, note_exclusions
 from .frame import Frame
 from .labels import Cells, read_labels
 from .numbers import MISSING_CODES, read_numbers
 from .pooling import Pool
 from .results import (
-    Companions,
     Results,
-    exclusions,
     in_one_unit,
     negative_limits,
-    note_exclusions,
     qualify,
     with_flags,
+    with_written_units,
 )
-from .roles import columns_for, companions, role_of
+from .roles import DETECTION_SUFFIX, columns_for, role_of
 from .sites import Samples, is_present, is_text
+from .suspicions import TOPIC, Suspicions
 from .units import unit_in_name, with_basis
 
 
 def read_measurements(table: Cells, name: str, progress: Progress) -> Array:
     """A column as floats, with stand-ins for intervals."""
-    values, bounds = _read_column(table, name, progress).intervals()
+    results = _read_column(table, name, progress)
+    units = with_written_units(results, np.full(len(results.values), ""), "", name)
+    if (units != "").any():
+        results = _as_one_kind(replace(results, units=units), {}, name, progress)
+    values, bounds = results.intervals()
     note_intervals(name, bounds, progress, kept=False)
     return values
 
 
 def read_intervals(table: Cells, name: str, progress: Progress) -> tuple[Array, Array]:
     """Values and bounds, as `Samples` holds them, with NaN for rows that have none."""
-    results, _, _ = _read_results(table, name, progress)
+    return _as_one_kind(_read_results(table, name, progress)[0], table, name, progress).intervals()
+
+
+def _as_one_kind(results: Results, table: Cells, name: str, progress: Progress) -> Results:
     rows = np.flatnonzero(results.present)
     if len(rows):
         Pool(table, rows, np.column_stack([rows, rows]), name, (), ()).refuse_unlike(results.take(rows), progress)
-    return in_one_unit(results, name, progress)[0].intervals()
+    return in_one_unit(results, name, progress)[0]
 
 
 def note_stand_ins(name: str, censored: Array, progress: Progress) -> None:
@@ -141,13 +149,15 @@ def _read_column(table: Cells, name: str, progress: Progress) -> Results:
 
 def _read_results(table: Cells, name: str, progress: Progress) -> tuple[Results, Companions, Array]:
     """The results, the columns that speak of them, and which rows are blanks, spikes or rejected."""
-    columns = companions(list(table), name)
-    columns["basis"] = columns_for(table, "basis") if role_of(name) == "result" else []
+    columns = columns_beside(table, name)
     results = qualify(_read_column(table, name, progress), table, name, columns, progress)
     reasons = exclusions(table, columns["qualifier"], len(results.values))
     note_exclusions(reasons, progress)
     excluded = reasons != ""
     doubt_lost_intervals(name, int((results.without_limit & ~excluded).sum()), progress)
+    suspicions, rows = Suspicions(table, name, columns, results), np.flatnonzero(~excluded)
+    for message in (*suspicions.among(rows, name), *suspicions.unread(rows, name)):
+        progress.doubt(message, TOPIC)
     return replace(results, values=np.where(excluded, np.nan, results.values)), columns, excluded
 
 
@@ -214,7 +224,9 @@ def clean_samples(
         lost = usable & ~is_present(column)
         usable &= ~lost
         if lost.any():
-            progress.warn(
+            # In an imported layer, an empty cell is an analyte that was not measured.
+            expected = name == field and field + DETECTION_SUFFIX in table
+            (progress.inform if expected else progress.warn)(
                 translate(
                     "Samples left out for having no value in '{name}': {count}.", name=name, count=int(lost.sum())
                 )
@@ -235,6 +247,7 @@ def clean_samples(
     values, bounds = results.intervals()
     pool.doubt_unread(beside, progress)
     pool.doubt_repeats(values, progress)
+    pool.doubt_mixtures(values, progress)
     return Samples(coordinates[rows], values, kept, field, bounds=bounds, unit=unit or unit_in_name(field)), rows
 
 

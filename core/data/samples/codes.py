@@ -32,14 +32,18 @@ _CODES = {
 _PHRASES = {
     Mark.REJECTED: r"\b(rejected|invalid[oa]?|unusable|rechazad[oa]|anulad[oa]|no valid[oa])\b",
     Mark.ABOVE: r"\b(above|greater than|over|mayor que|superior al?|encima del?) .*(limit|range|rango)|^(greater than|"
-    r"mayor que|too numerous.*)$",
+    r"mayor que|too numerous.*|right( censored)?)$",
     Mark.UNQUANTIFIED: r"\bbelow .*(quant|report)|not quantified|no cuantifica|^(trace|trazas?)$|^between .*limit"
     r"|^present (q|r)l$",
     Mark.BELOW: r"\b(not|non|no) ?detect|undetected|not present|\bbelow .*(limit|detect|lod|loq)"
-    r"|^(less than|menor que)\b|\b(inferior|menor|debajo) (al?|del?) (limite|l ?[cdq])",
+    r"|^(less than|menor que)\b|\b(inferior|menor|debajo) (al?|del?) (limite|l ?[cdq])|^left( censored)?$",
 }
-_YES = ("1", "true", "t", "yes", "y", "sí", "si", "s", "verdadero")
+_YES = ("1", "-1", "x", "true", "t", "yes", "y", "sí", "si", "s", "verdadero")  # Access writes yes as -1
+_UNREMARKABLE = ("d", "detect", "detected", "detectado", "=", "j", "none")
 _NO = ("0", "false", "f", "no", "n", "falso")
+_FRACTIONS = {"t": "total", "n": "", "na": "", "none": "", "n/a": ""} | dict.fromkeys(
+    ("d", "f", "filtered", "disuelto", "disuelta"), "dissolved"
+)
 _CONTROL_WORDS = re.compile(
     r"\b(blanks?|spiked?|surrogate|rinsate|fortificad[oa]|dopad[oa]|calibration (check|standard)|control de calidad"
     r"|reference (material|sample)|lab(oratory)? (control|duplicate|replicate|split))\b"
@@ -69,6 +73,18 @@ def read_mark(text: str) -> Mark:
     return next(found, Mark.OTHER)
 
 
+def is_ambiguous(labels: Array) -> Array:
+    """K and L mean less than, greater than or merely biased, and G greater than or else, by agency."""
+    return per_label(labels, lambda text: bool({"K", "L", "G"} & set(re.split(r"[;,/| ]+", text))), bool)
+
+
+def holds_marks(cells: set[str]) -> bool:
+    """Whether a column's cells can only be qualifiers. U and R, with no cell empty, may be urban and rural."""
+    if not all(re.fullmatch(r"[<>]?=?|-|U?J?|[BDEHJ][*+-]?|U[BH*]|R|ND", cell) for cell in cells):
+        return False
+    return bool(cells & {"<", ">", "UJ"} or (cells & {"U", "ND"} and cells & {"", "=", "J"}))
+
+
 def says_yes(labels: Array) -> Array:
     return per_label(labels, lambda text: text.lower().removesuffix(".0") in _YES, bool)
 
@@ -80,9 +96,14 @@ def says_no(labels: Array) -> Array:
 def marked_undetected(labels: Array, role: str) -> Array:
     """Which cells of a column of yes and no mark a non-detect. None do in other columns: Nd is also an element."""
     yes, no, marks = says_yes(labels), says_no(labels), per_label(labels, read_mark, int)
-    if np.mean(yes | no | (marks != Mark.OTHER)) < 0.8:
+    if np.mean(yes | no | (marks != Mark.OTHER) | np.isin(np.char.lower(labels), _UNREMARKABLE)) < 0.8:
         return np.zeros(len(labels), bool)
     return np.asarray((no if role == "detected" else yes) | (marks == Mark.BELOW))
+
+
+def fraction_keys(labels: Array) -> Array:
+    """One spelling for each fraction or medium; empty where none is given."""
+    return per_label(labels, lambda text: _FRACTIONS.get(text.lower(), text.lower()))
 
 
 def is_control(kinds: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Reading numbers as people type them: `1,5`, `1 234,5`, `<0.1`, `ND<1`, `0.5 U`, `>500`, `n/a`."""
+"""Reading numbers as people type them: `1,5`, `1 234,5`, `<0.1`, `ND<1`, `0.5 U`, `>500`, `5 mg/L`, `n/a`."""
 
 from __future__ import annotations
 
@@ -15,6 +15,7 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.text import translate
 from .codes import Mark, read_mark
+from .units import is_ratio
 
 _MISSING = (
     "- -- --- – — ? . na n/a n.a. nan null none nd n.d. n/d s/d ns n.s. ins inf -inf +inf infinity -infinity "
@@ -24,7 +25,9 @@ MISSING_WORDS = frozenset(["", *_MISSING.split()])
 _LIMIT_NAME = r"(?:l\.?o?\.?[dqcr]\.?|[mr]?[dr]l|[ep]ql)"
 _NOT_DETECTED = r"(?:n[./]?d\.?|b\.?[dqr]\.?l\.?|bl[dq]|not detected|non-?detect(?:ed)?|no detectado)"
 _NO_LIMIT = re.compile(
-    rf"< ?[a-z][a-z. ]{{0,6}}|{_NOT_DETECTED}|\*non-detect|\*present <ql|below detection(?: limit)?", re.IGNORECASE
+    rf"< ?[a-z][a-z. ]{{0,6}}|{_NOT_DETECTED}|\*non-detect|\*present <ql|below detection(?: limit)?"
+    rf"|(?:inf\.?|inferior|menor)(?: al?| que| del?)? {_LIMIT_NAME}",
+    re.IGNORECASE,
 )
 _BELOW = re.compile(
     rf"(?:{_NOT_DETECTED}|< ?{_LIMIT_NAME}) ?[(\[]? ?[<=:@]? ?(?=[\d.,])"
@@ -36,6 +39,7 @@ _ABOVE = re.compile(r"(?:>=?|≥) ?|(?:greater than|gt|mayor (?:que|de|a)|superi
 _QUALIFIED = re.compile(
     rf"(.*\d)(?: ?((?:U|J)[BDHJ]?[*+-]?|\*+)| \(?([BDEHJRU]{{1,3}}[*+-]?|u|ND)\)?| ?\((?i:{_LIMIT_NAME})\))"
 )
+_WITH_UNIT = re.compile(r"(.*?\d) ?((?![eE][+-]?\d)(?:[^\W\d]|%).*?)( [A-Z]{1,2})?")
 MISSING_CODES = (-99, -99.9, -999, -999.9, -9999, -99999)
 _NUMBER = re.compile(r"(<=?|≤|>)?([+-]?)(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?(?:\s?%)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -51,6 +55,7 @@ class Numbers(NamedTuple):
     below_detection: Array
     is_word: Array  # text that is neither a number nor a usual way to say "missing"
     above_range: Array
+    units: Array | None = None  # those written in the cells, if any is
 
     @classmethod
     def exact(cls, values: Array) -> Numbers:
@@ -70,6 +75,7 @@ def read_numbers(
     cells = list(cells)
     tidied = {cell: _tidy(cell) for cell in set(cells) if isinstance(cell, str)}
     matches = {cell: match for cell, text in tidied.items() if (match := _match(text))}
+    units = {cell: unit for cell in matches if (unit := _part_unit(tidied[cell])[1])}
     marks = {cell: _evident_mark(match) for cell, match in matches.items()}
     evidence = {decimal_mark} if decimal_mark else {mark for mark in marks.values() if mark}
     readings = {}
@@ -86,9 +92,9 @@ def read_numbers(
     below |= {cell for cell, text in tidied.items() if cell not in readings and _NO_LIMIT.fullmatch(text)}
     above = {cell for cell in readings if matches[cell][1] == ">"}
     words = {cell for cell, text in tidied.items() if cell not in readings and text.lower() not in MISSING_WORDS}
-    return Numbers(
-        values, *(np.array([cell in found for cell in cells], bool) for found in (below, words - below, above))
-    )
+    low, stray, high = (np.array([cell in found for cell in cells], bool) for found in (below, words - below, above))
+    written = np.array([units.get(cell, "") if isinstance(cell, str) else "" for cell in cells]) if units else None
+    return Numbers(values, low, stray, high, written)
 
 
 def is_result(text: str) -> bool:
@@ -119,11 +125,17 @@ def _tidy(text: str) -> str:
     return _GROUP_SPACE.sub("", text.strip())
 
 
+def _part_unit(text: str) -> tuple[str, str]:
+    """`<5 mg/L U` gives `<5 U` and mg/L."""
+    match = _WITH_UNIT.fullmatch(text) if len(text) <= 60 else None
+    return (match[1] + (match[3] or ""), match[2]) if match and is_ratio(match[2]) else (text, "")
+
+
 def _match(text: str) -> re.Match[str] | None:
     """A laboratory's other spellings are first turned into `<1`, `>1` or a bare number."""
     if (plain := _NUMBER.fullmatch(text)) or len(text) > 60:
         return plain
-    sign = ""
+    text, sign = _part_unit(text)[0], ""
     if qualified := _QUALIFIED.fullmatch(text):
         text, mark = qualified[1], read_mark(qualified[2] or qualified[3] or "")
         if mark is Mark.REJECTED:

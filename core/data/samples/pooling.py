@@ -5,21 +5,27 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
 from scipy.special import fdtrc
 
 from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .codes import Mark, marked_undetected, read_mark
+from .beside import Companions
+from .codes import Mark, fraction_keys, marked_undetected, read_mark
 from .labels import Cells, commonest_first, group_numbers, listed, per_label, read_labels, tally, varies_within
-from .results import Companions, Results, analyte_keys, unconvertible
+from .results import Results, analyte_keys, unconvertible
 from .roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, columns_for, role_of
+from .suspicions import unclear_column
 from .units import holds_units, read_unit, with_basis
 
 TOPIC = "pooling"
 LEAST_POOLED = 0.01  # a smaller share of the samples brings a warning, not a doubt
-_FAMILIES = (("top", "bottom", "depth"), ("date",), ("fraction",), ("medium",))
+_FAMILIES = (("top", "bottom", "depth"), ("date",), ("fraction",), ("medium",), ("statistic",))
+_WELL_SPREAD, _CORE_SPREAD = 0.01, 0.001  # of the samples' extent: how far the readings of one place may scatter
 _MOST_SEARCHED = 30
 
 
@@ -34,10 +40,29 @@ class Pool:
     ) -> None:
         self.table, self.rows, self.field, self.used = table, rows, field, [field, *used]
         self.unused = [name for name in table if name not in self.used]
-        self.groups = group_numbers(points[:, 0], points[:, 1])
-        if self.groups.max() + 1 < len(rows):
-            self.groups = group_numbers(self.groups, *map(self.labels, keys))
+        self.points, self.keys = points, keys
+        self._group(group_numbers(points[:, 0], points[:, 1]))
+
+    def _group(self, places: Array) -> None:
+        repeats = places.max() + 1 < len(places)
+        self.groups = group_numbers(places, *map(self.labels, self.keys)) if repeats else places
         self.repeated = np.bincount(self.groups)[self.groups] > 1
+
+    def _places(self) -> Array:
+        """Rows are at one place also where each has its own GPS reading: close together under one station's name, or
+        with depths that nearly all come in tight clusters."""
+        points, count = self.points, len(self.points)
+        extent, links = float(np.hypot(*np.ptp(points, axis=0))), [_first_alike(group_numbers(*points.T))]
+        for name in columns_for(self.table, "station")[:1]:
+            first = _first_alike(group_numbers(labels := self.labels(name)))
+            close = (np.hypot(*(points - points[first]).T) < _WELL_SPREAD * extent) & (labels != "")
+            links.append(np.where(close, first, np.arange(count)))
+        if count > 2 and columns_for(self.unused, *_FAMILIES[0]):
+            distances, nearest = cKDTree(points).query(points, 2)
+            if (close := distances[:, 1] < _CORE_SPREAD * extent).mean() > 0.8:
+                links.append(np.where(close, nearest[:, 1], np.arange(count)))
+        ends = np.tile(np.arange(count), len(links)), np.concatenate(links)
+        return np.asarray(connected_components(coo_matrix((np.ones(len(ends[0])), ends), (count, count)), False)[1])
 
     def labels(self, name: str) -> Array:
         return read_labels(self.table[name])[self.rows]
@@ -93,20 +118,13 @@ class Pool:
             for name in names:
                 labels = self.labels(name)
                 if (marked := _telling(role, labels)).any():
-                    progress.doubt(
-                        translate(
-                            "'{column}' holds {marks}, but it is not clear that it speaks of '{name}', so it was not "
-                            "used. If it does, rename it '{better}'; if not, remove it.",
-                            column=name,
-                            marks=tally(labels[marked]),
-                            name=self.field,
-                            better=f"{self.field}_{role.replace('undetected', 'nd')}",
-                        ),
-                        TOPIC,
-                    )
+                    better = f"{self.field}_{role.replace('undetected', 'nd')}"
+                    progress.doubt(unclear_column(name, labels[marked], self.field, better), TOPIC)
 
     def doubt_repeats(self, values: Array, progress: Progress) -> None:
         """Repeats at one place that another column tells apart are no replicates."""
+        if any(columns_for(self.unused, *roles) for roles in _FAMILIES):
+            self._group(self._places())
         if not self.repeated.any():
             return
         differing, found = varies_within(self.groups, values), False
@@ -132,6 +150,28 @@ class Pool:
             if name is not None:
                 self._note([name], self.repeated, progress)
 
+    def doubt_mixtures(self, values: Array, progress: Progress) -> None:
+        """Total and dissolved, or effluent and groundwater, are unlike even where no place has both."""
+        for role in () if progress.has_noted(TOPIC) else ("fraction", "medium"):
+            for name in () if columns_for(self.used, role) else columns_for(self.unused, role):
+                labels = self.labels(name)
+                keys = fraction_keys(labels)
+                named = per_label(keys, lambda text: text[:1].isalpha(), bool)
+                if 1 < len(levels := commonest_first(keys[named])) <= min(_MOST_SEARCHED, named.sum() / 2):
+                    message = translate(
+                        "'{name}' mixes samples that differ in '{column}': {levels}. Filter the layer to one kind, or "
+                        "use that column as a covariate.",
+                        name=self.field,
+                        column=name,
+                        levels=tally(labels[named]),
+                    )
+                    share = np.mean(named & (keys != levels[0]))
+                    ranks, classes = group_numbers(values[named]).astype(float), group_numbers(keys[named])
+                    unlike = role == "fraction" or _differ(
+                        ranks - ranks.mean(), classes, named.sum() - len(levels), 0.05, 0.01
+                    )
+                    (progress.doubt if unlike and share >= LEAST_POOLED else progress.warn)(message, TOPIC)
+
     def _explains(self, name: str, values: Array) -> bool:
         """Whether a column of any name sorts the repeats into a few classes whose values clearly differ."""
         groups, levels = group_numbers(self.groups[self.repeated]), group_numbers(self.labels(name)[self.repeated])
@@ -141,9 +181,7 @@ class Pool:
             return False
         ranks = group_numbers(values[self.repeated]).astype(float)
         ranks -= (np.bincount(groups, ranks) / sizes)[groups]
-        between, total = np.sum(np.bincount(levels, ranks) ** 2 / np.bincount(levels)), np.sum(ranks**2)
-        ratio = between / (count - 1) / max((total - between) / freedom, 1e-12)
-        return bool(between > 0.3 * total and fdtrc(count - 1, freedom, ratio) < 1e-4)
+        return _differ(ranks, levels, freedom, 0.3, 1e-4)
 
     def _note(self, names: list[str], apart: Array, progress: Progress) -> None:
         message = translate(
@@ -156,6 +194,17 @@ class Pool:
         if role_of(names[0]) == "date":
             message += " " + translate("'Monitoring network over time' can use every date.")
         (progress.doubt if apart.mean() >= LEAST_POOLED else progress.warn)(message, TOPIC)
+
+
+def _differ(centred: Array, classes: Array, freedom: int, share: float, chance: float) -> bool:
+    """Whether the classes explain this `share` of the variance, and significantly."""
+    between, total = np.sum(np.bincount(classes, centred) ** 2 / np.bincount(classes)), np.sum(centred**2)
+    ratio = between / classes.max() / max((total - between) / freedom, 1e-12)
+    return bool(between > share * total and fdtrc(classes.max(), freedom, ratio) < chance)
+
+
+def _first_alike(groups: Array) -> Array:
+    return np.asarray(np.unique(groups, return_index=True)[1][groups])
 
 
 def _telling(role: str, labels: Array) -> Array:

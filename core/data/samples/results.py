@@ -6,7 +6,7 @@ The importer and every algorithm that reads a layer share this, so a result mean
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -16,13 +16,12 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .codes import Mark, is_control, marked_undetected, names_a_blank, read_mark, says_no, says_yes
+from .beside import Companions, read_limits, read_units
+from .codes import Mark, is_ambiguous, marked_undetected, read_mark, says_yes
 from .labels import Cells, listed, per_label, read_labels, tally
 from .numbers import MISSING_CODES, Numbers, read_numbers
 from .roles import columns_for, flag_names, role_of
-from .units import commonest_unit, convert, holds_units, kinds_of, read_basis, read_unit
-
-Companions = Mapping[str, Sequence[str]]  # columns by role
+from .units import commonest_unit, convert, kinds_of, read_basis, read_unit, read_weight, unit_in_name
 
 
 class Facts(NamedTuple):
@@ -31,6 +30,7 @@ class Facts(NamedTuple):
     unit: str = ""
     without_limit: int = 0  # non-detects that were left empty
     true_negatives: bool = False  # the user said that they are no limits
+    doubts: tuple[str, ...] = ()  # about cells and columns that the layer no longer holds
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +46,8 @@ class Results:
     @classmethod
     def of(cls, numbers: Numbers) -> Results:
         nothing = np.full(len(numbers.values), "")
-        return cls(numbers.values, numbers.below_detection, numbers.above_range, nothing, nothing)
+        units = nothing if numbers.units is None else numbers.units
+        return cls(numbers.values, numbers.below_detection, numbers.above_range, units, nothing)
 
     @property
     def present(self) -> Array:
@@ -106,62 +107,60 @@ def qualify(
     columns: Companions,
     progress: Progress,
     read: Callable[[Any, str], Numbers] = read_numbers,
+    heading: str = "",
 ) -> Results:
     """Adds what the companion columns say. A non-detect's own value is its limit; an empty or zero one takes the
-    limit beside it."""
+    limit beside it. `heading` is the unit under the column's name, if any."""
     count = len(results.values)
-    marks, limits = _marks(table, field, columns, count, progress), np.full(count, np.nan)
-    for name in columns["limit"]:
-        found = read(table[name], name).values
-        limits = np.where(np.isnan(limits) & (found > 0), found, limits)
+    marks = _marks(table, field, columns, count, progress)
+    units = with_written_units(results, read_units(table, columns["unit"], count), heading, field)
+    for name in columns.get("text", ()):
+        results = _with_text(results, read(table[name], name))
+    high = results.above | (marks == Mark.ABOVE)
+    limits, limit_units = read_limits(table, columns, high, read)
+    for name in columns["qualifier"]:
+        at_limit = is_ambiguous(labels := read_labels(table[name])) & (results.values == limits) & (labels != "G")
+        marks = np.where(at_limit, np.maximum(marks, Mark.BELOW), marks)
     estimated = results.present & (results.values > 0) & np.isfinite(limits) & (results.values != limits)
     below = results.below | (marks == Mark.BELOW) | ((marks == Mark.UNQUANTIFIED) & ~estimated)
     above = (results.above | (marks == Mark.ABOVE)) & ~below
     if columns["limit"] and not (below.any() or columns["detected"] or columns["undetected"]):
-        below = _empty_beside_limit(results, table, field, columns["limit"][0], limits, progress) & (marks == Mark.NONE)
+        below = _empty_beside_limit(table, field, columns["limit"][0], limits, progress) & (marks == Mark.NONE)
     values = results.values
     # Zero is no limit, unless the scale has negative values too, as logarithms do.
     positive = np.isfinite(limits) | (not (values < 0).any())
     borrowed = (below | above) & (np.isnan(values) | (below & (values <= 0) & positive))
-    units, limit_units = (_units(table, columns[role], count) for role in ("unit", "limit unit"))
     bases, limit_bases = (per_label(texts, lambda text: read_unit(text).basis) for texts in (units, limit_units))
     bases = np.where(borrowed & (bases == ""), limit_bases, bases)
     for name in columns.get("basis", ()):
         bases = np.where(bases == "", per_label(read_labels(table[name]), read_basis), bases)
     units = np.where(borrowed & np.isfinite(limits) & (limit_units != ""), limit_units, units)
+    for name in columns.get("weight", ())[:1]:
+        weights = per_label(read_labels(table[name]), read_weight)
+        # Water samples are often marked wet, which says nothing of a mass in a volume.
+        unsaid = (kinds_of(units) == "mass/mass") & ~per_label(bases, lambda text: text.endswith(("dry", "wet")), bool)
+        bases = np.where(unsaid, np.char.strip(np.char.add(np.char.add(bases, " "), weights)), bases)
     return Results(np.where(borrowed, limits, values), below, above, units, bases)
 
 
-def exclusions(table: Cells, qualifiers: Sequence[str], count: int) -> Array:
-    """For each row that is a blank, a spike or a rejected result, the cell that says so; empty for the others."""
-    tests: list[tuple[Sequence[str], Callable[[Array], Array]]] = [
-        (columns_for(table, "kind"), is_control),
-        (columns_for(table, "station", "sample"), names_a_blank),
-        (columns_for(table, "reportable"), lambda labels: says_no(labels) | np.isin(labels, ("-1", "-99"))),
-        (qualifiers, lambda labels: per_label(labels, read_mark, int) == Mark.REJECTED),
-        (
-            columns_for(table, "status"),
-            lambda labels: per_label(labels, lambda text: len(text) > 2 and read_mark(text) is Mark.REJECTED, bool),
-        ),
-    ]
-    reasons = np.full(count, "", object)
-    for names, test in tests:
-        for name in names:
-            labels = read_labels(table[name])
-            rows = test(labels) & (reasons == "")
-            reasons[rows] = [f"{name}: {label}" if len(label) < 6 else label for label in labels[rows].tolist()]
-    return reasons.astype(str)
-
-
-def note_exclusions(reasons: Array, progress: Progress) -> None:
-    if (reasons != "").any():
-        progress.warn(
+def with_written_units(results: Results, units: Array, heading: str, field: str) -> Array:
+    """A unit in the cell comes before the column of `units`, and that before the heading's."""
+    written = results.units != ""
+    if not written.any():
+        return units
+    units = np.where(written, results.units, np.where(units == "", heading or unit_in_name(field), units))
+    bare = results.present & (units == "")
+    percentages = (results.units[written] == "%").all() and not (results.values[bare] > 100).any()
+    if bare.sum() > written.sum() and not percentages:
+        raise InputError(
             translate(
-                "Blanks, spikes and rejected results left out: {count}. They are marked {marks}.",
-                count=int((reasons != "").sum()),
-                marks=tally(reasons[reasons != ""]),
+                "A few cells of '{name}' give a unit ({units}), and nothing gives that of the others. Add it to the "
+                "column's name, as in '{name} (mg/kg)'.",
+                name=field,
+                units=tally(results.units[written]),
             )
         )
+    return units
 
 
 def analyte_keys(labels: Array) -> Array:
@@ -222,9 +221,7 @@ def negative_limits(values: Array) -> str:
     return listed([f"{limit:g}" for limit in limits.tolist()]) if repeated else ""
 
 
-def _empty_beside_limit(
-    results: Results, table: Cells, field: str, name: str, limits: Array, progress: Progress
-) -> Array:
+def _empty_beside_limit(table: Cells, field: str, name: str, limits: Array, progress: Progress) -> Array:
     """Non-detects that nothing else marks. A bare RL or LC outside a table of results may be a level or land cover."""
     empty = (read_labels(table[field]) == "") & np.isfinite(limits)
     clear = len(name) > 4 or role_of(field) == "result" or bool(columns_for(table, "analyte"))
@@ -255,7 +252,7 @@ def _marks(table: Cells, field: str, columns: Companions, count: int, progress: 
             labels = read_labels(table[name])
             found = per_label(labels, read_mark, int)
             if role != "qualifier":
-                found = np.where(marked_undetected(labels, role), Mark.BELOW, Mark.NONE)
+                found = np.where(marked_undetected(labels, role), Mark.BELOW, found * (found == Mark.ABOVE))
             if found.any() and name not in flag_names(list(table), field)[0]:
                 said.append((name, labels, found))
             marks = np.maximum(marks, found)
@@ -276,5 +273,12 @@ def _marks(table: Cells, field: str, columns: Companions, count: int, progress: 
     return marks
 
 
-def _units(table: Cells, names: Sequence[str], count: int) -> Array:
-    return next((labels for name in names if holds_units(labels := read_labels(table[name]))), np.full(count, ""))
+def _with_text(results: Results, text: Numbers) -> Results:
+    """A result's text may say `<2` where its number is empty, 0 or half the limit."""
+    both = results.present & np.isfinite(text.values) & ~text.below_detection & ~text.above_range
+    same_unit = np.allclose(results.values[both], text.values[both], rtol=0.05)
+    bounded = (text.below_detection | text.above_range) & np.isfinite(text.values) & same_unit
+    values = np.where(bounded, text.values, results.values)
+    return replace(
+        results, values=values, below=results.below | text.below_detection, above=results.above | text.above_range
+    )

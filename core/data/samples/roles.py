@@ -1,4 +1,4 @@
-"""What a column is for, by the names that the Water Quality Portal, EQuIS, ESdat, OpenAQ and Spanish labs give it."""
+"""What a column is for, by the names that laboratories and agencies give it."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ _NAMES = {
     "chemical element elemento ensayo magnitud param parlabel variable parmcd",
     "result": "resultmeasurevalue resultmeasure reportresultvalue resultvalue resultnumeric result resultado results "
     "resultados concentration concentracion conc value valor valornumerico measurement medida parval resultva "
-    "reportresulttext resulttext",
+    "valorcuantitativo samplemeasurement arithmeticmean finalresult reportedresult "
+    "labresult reportedvalue reportresulttext resulttext",
     "unit": "resultmeasuremeasureunitcode resultmeasureunit reportresultunit resultunit resultunits outputunit "
     "concunits unit units unidad unidades unidaddemedida unidadmedida unitofmeasure unitofmeasurement uom ud uds",
     "qualifier": "resultdetectionconditiontext resultresultdetectioncondition resultdetectioncondition "
@@ -27,31 +28,37 @@ _NAMES = {
     "validatorqualifiers labqualifiers labqualifier resultqualifier resultqualifiernotation qualifier qualifiers "
     "qualifiercode qual q prefix resultprefix prefijo calificador cualificador signo sign operator operador simbolo "
     "condition condicion remark remarkcd remarkcode rmk parvq flag flags labflag resultflag",
-    "detected": "detectflag detected detect isdetected detectyn detectado",
+    "detected": "detectflag detected detect isdetected detectyn detectedyn detectionflag detectedflag hit detectado",
     "undetected": "belowlod belowloq belowdetection nondetect nondetected isnondetect nondetectflag ndflag nd bdl "
-    "censored iscensored cens cen censurado nodetectado",
-    "limit": "detectionquantitationlimitmeasuremeasurevalue detectionlimitmeasurea reportresultlimit "
+    "censored iscensored cens cen censurado nodetectado lessthan ltflag notdetected undetected",
+    "limit": "detectionquantitationlimitmeasuremeasurevalue detectionlimitmeasurea detectionlimitmeasureb "
+    "reportresultlimit "
     "reportingdetectionlimit reportinglimit reportlimit eql lor rl rdl mrl repdl quantitationlimit quantificationlimit "
     "limitofquantification limitedecuantificacion limitecuantificacion loq pql lc lq ldc detectionlimit "
     "limitofdetection limitededeteccion limitedeteccion methoddetectionlimit detlimit lod mdl dl ld ldd labdl",
     "limit unit": "detectionquantitationlimitmeasuremeasureunitcode detectionlimitmeasureunita detectionlimitunit "
-    "detectionlimitunits eqlunits limitunit limitunits",
-    "limit kind": "detectionquantitationlimittypename detectionlimittypea limittype",
+    "detectionlimitmeasureunitb detectionlimitunits eqlunits limitunit limitunits",
+    "limit kind": "detectionquantitationlimittypename detectionlimittypea detectionlimittypeb limittype",
     "fraction": "resultsamplefractiontext resultsamplefraction samplefraction fraction fraccion totalorfiltered "
     "totalordissolved",
     "basis": "methodspeciationname resultmethodspeciation methodspeciation speciation especiacion expresadocomo",
-    "medium": "activitymedianame activitymedia samplematrixcode matrixcode matrixtype matrix matriz medium media medio",
+    "weight": "resultweightbasistext resultweightbasis weightbasis basis measbasis",
+    "medium": "activitymedianame activitymedia samplematrixcode matrixcode matrixtype matrixname samplematrix matrix "
+    "matriz samplesampledmaterialtypelabel medium media medio activitymediasubdivisionname activitymediasubdivision",
     "kind": "activitytypecode activitytype sampletypecode sampletype resulttypecode resulttype qctype qccode "
-    "tipodemuestra tipomuestra",
+    "qcsampletype tipodemuestra tipomuestra",
     "status": "resultstatusidentifier resultmeasurestatusidentifier resultstatus status estado validacion",
+    "statistic": "statisticalbasecode resultstatisticalbase sampleduration",
     "reportable": "reportableresult reportable isvalid validity valido",
     "station": "monitoringlocationidentifier locationidentifier monitoringlocationid sysloccode locationcode loccode "
-    "locationid locid stationid stationcode siteno siteid sitecode wellid pointid codigoestacion codestacion "
+    "samplesamplingpointnotation locationid locid stationid stationcode siteno siteid sitecode wellid "
+    "pointid codigoestacion codestacion "
     "idestacion codigopunto idpunto puntodemuestreo puntomuestreo station estacion well pozo sondeo piezometro "
     "borehole site sitio location point punto locationname stationname sitename wellname locname fieldid",
     "sample": "syssamplecode samplecode sampleid activityidentifier activityactivityidentifier samplename sample "
     "muestra idmuestra codigomuestra",
     "date": "activitystartdate activitystartdatetime sampledate sampleddatetime sampleddate sampledatetime "
+    "samplesampledatetime datelocal timelocal "
     "samplingdate datesampled collectiondate datecollected logdate datetimeutc datetimelocal datetime dateutc utc date "
     "fechademuestreo fechamuestreo fechadetoma fechatoma fechahora fecha timestamp activitystarttimetime "
     "activitystarttime sampletime time hora year ano anio month mes day dia campaign campana round monitoringround "
@@ -73,6 +80,11 @@ _NAMES = {
     "yutm xcoord ycoord elevation altitude altitud cota fid id",
 }
 _RANKED = {name: (role, rank) for role, names in _NAMES.items() for rank, name in enumerate(names.split())}
+# Words that leave a name's meaning as it is: `Lab Qual Code`, `Units of Measure`.
+_IDLE = re.compile(
+    r"lab|data|res|result|final|report(ed)?|val|validat\w+|code|name|nombre|label|text|desc\w*|of|del?|measure"
+)
+_UNDER_A_LIMIT = re.compile(r"(is)?(<|below|under|lessthan|lt|menor(que)?|inferior(al?)?)(.+?)(flag|yn)?")
 _LENGTHS = ("m", "cm", "mm", "ft", "in", "mbgl")
 # Roles of columns that say something about one result.
 COMPANIONS = ("unit", "qualifier", "detected", "undetected", "limit", "limit unit")
@@ -107,6 +119,7 @@ def companions(names: Sequence[str], field: str, is_result: bool = False) -> dic
         )
         for role in {_RANKED.get("".join(rest), ("", 0))[0] for rest in rests if stem} & set(COMPANIONS):
             found[role].append(name)
+    found["detected"] += [name for name in names if name.lower() == f"d_{field.lower()}"]  # as ProUCL writes it
     shared = names if is_result or role_of(field) == "result" else _neighbours(names, field)
     for role, own in found.items():
         own += [name for name in columns_for(shared, role) if name not in (*own, field)]
@@ -157,8 +170,15 @@ def _without_brackets(name: str) -> str:
 def _ranked(name: str) -> tuple[str, int]:
     words = name_words(_without_brackets(name))
     whole, shorter = "".join(words), _RANKED.get("".join(words[:-1]), ("", 0))
+    under = _UNDER_A_LIMIT.fullmatch("<" * name.startswith("<") + whole)
+    if under and _RANKED.get(under[5], ("", 0))[0] == "limit":
+        return "undetected", len(_RANKED)
     if whole in _RANKED:
         return _RANKED[whole]
+    core = "".join(word for word in words if not _IDLE.fullmatch(word))
+    role = _RANKED.get(re.sub("^(determinand|parameter|analyte)(?=unit)", "", core), ("", 0))[0]
+    if role in ("analyte", "unit", "qualifier", "detected", "undetected") and not name.endswith(DETECTION_SUFFIX):
+        return role, len(_RANKED)
     if shorter[0] in ("top", "bottom", "depth") and words[-1] in _LENGTHS:
         return shorter
     if shorter[0] in (*COMPANIONS, "station") and re.search(r"_\d+$", name):  # a repeated name, made unique

@@ -61,6 +61,14 @@ _BASES = (
     re.compile(rf"(?<=/)(?:l|kg|m3)\b( (?:de )?(?:{_SPECIES}))$"),
     re.compile(rf"^[munk]?g([ -]?(?:{_SPECIES}))(?= ?/)"),
 )
+_SPELLED = {
+    r"parts? per (m|b)illion": r"pp\1",
+    r" (per|por) ": "/",
+    r" \((lc|25 c)\)$": "",
+    r"cubic met(er|re)|metro c[uú]bico": "m3",
+    r"\b(?:(m)ill?i|(n)ano|(k)ilo|)gram(me|o)?s?\b": r"\1\2\3g",
+    r"\bmicrogram(me|o)?s?\b": "ug",
+}
 _WEIGHTS = {
     "dry": re.compile(r"[ (-]+(dry( ?(wt|weight))?|d\.?w|(s\.?)?m\.?s|p\.?s|peso seco|materia seca)\.?\)?$"),
     "wet": re.compile(r"[ (-]+(wet( ?(wt|weight))?|w\.?w|f\.?w|peso (fresco|húmedo))\.?\)?$"),
@@ -82,6 +90,8 @@ def read_unit(text: str) -> Unit:
     text = re.sub("^Mg(?=[/ ](ha|m))", "t", text)  # elsewhere case is ignored, as labs write MG/L
     text = unicodedata.normalize("NFKC", text[:80].replace("º", "°")).lower().replace("μ", "u").replace("−", "-")
     text, bases = " ".join(text.split()), []
+    for spelled, symbol in _SPELLED.items():
+        text = re.sub(spelled, symbol, text)
     for word, pattern in _WEIGHTS.items():
         text, count = pattern.subn("", text)
         bases += [word] * count
@@ -100,6 +110,17 @@ def read_basis(text: str) -> str:
     if species in ("", "none", "na", "n/a"):
         return ""
     return "unknown" if species == "unknown" else "as " + species.upper().replace("CA", "Ca").replace("SI", "Si")
+
+
+def read_weight(text: str) -> str:
+    """`Dry`, `dw` and `peso seco` all give "dry"."""
+    return next((word for word, pattern in _WEIGHTS.items() if pattern.match(" " + text[:80].lower())), "")
+
+
+def is_ratio(text: str) -> bool:
+    """Whether a text is a unit such as mg/L or ppm, which unlike `m` or `t` can be nothing else."""
+    unit = read_unit(text)
+    return unit.known and "/" in unit.kind
 
 
 def with_basis(unit: str, basis: str) -> str:

@@ -12,9 +12,10 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
+from ..samples.exclusions import exclusions, note_exclusions
 from ..samples.labels import Cells, listed, read_labels
 from ..samples.numbers import Numbers
-from ..samples.results import Facts, exclusions, note_exclusions
+from ..samples.results import Facts
 from ..samples.roles import DETECTION_SUFFIX
 from ..samples.units import convert, holds_units
 from .axes import Axes, choose_axes, column_named, no_such_column

@@ -11,21 +11,23 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from ..samples.labels import Cells, commonest_first, group_numbers, listed, per_label, read_labels, tally
+from ..samples.beside import columns_beside
+from ..samples.codes import fraction_keys
+from ..samples.exclusions import exclusions, note_exclusions
+from ..samples.labels import Cells, commonest_first, group_numbers, listed, read_labels, tally
 from ..samples.numbers import MISSING_CODES, Numbers
 from ..samples.results import (
     Facts,
     Results,
     analyte_keys,
-    exclusions,
     in_one_unit,
     negative_limits,
-    note_exclusions,
     qualify,
     unconvertible,
     with_flags,
 )
-from ..samples.roles import COMPANIONS, columns_for, companions, role_of
+from ..samples.roles import COMPANIONS, columns_for, role_of
+from ..samples.suspicions import Suspicions
 from ..samples.units import kinds_of, read_unit, unit_in_name, with_basis
 from .axes import column_named, no_such_column
 from .joining import measured_columns
@@ -33,9 +35,6 @@ from .layout import Layout, mostly_numbers
 from .marks import NumberReader
 from .settings import Settings
 
-_FRACTIONS = {"t": "total", "n": "", "na": "", "none": "", "n/a": ""} | dict.fromkeys(
-    ("d", "f", "filtered", "disuelto", "disuelta"), "dissolved"
-)
 _CONCENTRATION = re.compile(r"(mass|moles|volume)/(mass|volume)")
 
 
@@ -45,7 +44,7 @@ class Roles:
 
     result: str
     analyte: str
-    parts: list[str]  # fraction and medium, which split an analyte
+    parts: list[str]  # fraction, medium and statistic, which split an analyte
     beside: dict[str, list[str]]
 
 
@@ -98,15 +97,14 @@ def find_roles(layout: Layout, settings: Settings, progress: Progress) -> Roles:
         if analytes:
             progress.warn(message)
         return Roles("", "", [], {})
-    beside = companions(names, results[0], is_result=True)
+    beside = columns_beside(dict(zip(names, zip(*layout.rows))), results[0], is_result=True)
     for role, found in named.items():
         # A column that says yes or no under a telling name keeps that meaning.
         if role_of(found[0]) not in ("detected", "undetected"):
             beside[role] = list(dict.fromkeys(found + (beside[role] if role == "qualifier" else [])))
-    beside["basis"] = columns_for(names, "basis")
     parts = [
-        next((name for name in columns_for(names, role) if has(name, "^[A-Za-z]")), "")
-        for role in ("fraction", "medium")
+        next((name for name in columns_for(names, role) if has(name, "^[A-Za-z]|^[0-9]+[ -][A-Z]")), "")
+        for role in ("fraction", "medium", "statistic")
     ]
     return Roles(results[0], next(iter(analytes), ""), list(filter(None, parts)), beside)
 
@@ -114,16 +112,18 @@ def find_roles(layout: Layout, settings: Settings, progress: Progress) -> Roles:
 def measure(name: str, numbers: Numbers, table: Cells, roles: Roles, reader: NumberReader, unit: str) -> Measured:
     """A column of numbers with what other columns say of it. `unit` is the one under its heading, if any."""
     settings, progress, is_result = reader.settings, reader.progress, name == roles.result
-    beside = roles.beside if is_result else companions(list(table), name)
+    beside = roles.beside if is_result else columns_beside(table, name)
     if role_of(name) and not is_result:
         return Measured(Results.of(numbers), [Series(name, np.arange(len(numbers.values)), Facts(unit))], {})
     results = qualify(
-        with_flags(Results.of(numbers), table, name, progress), table, name, beside, progress, reader.read
+        with_flags(Results.of(numbers), table, name, progress), table, name, beside, progress, reader.read, unit
     )
     reasons = exclusions({name: table[name] for name in beside["qualifier"]}, beside["qualifier"], len(numbers.values))
     note_exclusions(reasons, progress)
     values, below = np.where(reasons == "", results.values, np.nan), results.below & (reasons == "")
     results, units, series = replace(results, values=values, below=below), results.units.astype(object), []
+    suspicions = Suspicions(table, name, beside, results)
+    analytes = analyte_keys(read_labels(table[roles.analyte])) if is_result and roles.analyte else np.zeros(len(values))
     for label, rows in _split(results, table, name, roles if is_result else Roles("", "", [], {}), settings):
         progress.check()
         part = _without_negative_limits(results.take(rows), label, is_result and not roles.analyte, settings, progress)
@@ -143,7 +143,11 @@ def measure(name: str, numbers: Numbers, table: Cells, roles: Roles, reader: Num
             units[rows[part.present]] = found
         found = with_basis(found, max(part.bases.tolist(), key=len)) or unit or unit_in_name(name)
         lost, true = int(part.without_limit.sum()), settings.negatives == "values" and bool((part.values < 0).any())
-        series.append(Series(label, rows, Facts(found, lost, true)))
+        alike = np.flatnonzero(analytes == analytes[rows[0]])
+        doubts = (*suspicions.among(rows, label), *suspicions.unread(alike, label))
+        for message in doubts:
+            progress.warn(message)
+        series.append(Series(label, rows, Facts(found, lost, true, doubts)))
     return Measured(replace(results, units=units.astype(str)), series, beside)
 
 
@@ -155,7 +159,7 @@ def _split(results: Results, table: Cells, name: str, roles: Roles, settings: Se
     results = results.take(rows)
     analytes = read_labels(table[roles.analyte])[rows] if roles.analyte else np.full(len(rows), "")
     labels = [read_labels(table[part])[rows] for part in roles.parts]
-    keys = [per_label(part, lambda text: _FRACTIONS.get(text.lower(), text.lower())) for part in labels]
+    keys = [fraction_keys(part) for part in labels]
     which = group_numbers(analyte_keys(analytes))
     groups = group_numbers(which, *keys)
     kinds = kinds_of(results.units)

@@ -20,7 +20,7 @@ from .marks import NumberReader
 
 DEPTH_FIELDS = ("depth_top", "depth_bottom")
 _DEPTHS = re.compile(r"(-?[\d.,]+) ?(?:(?:-|–|to|a|/) ?([\d.,]+))? ?(m|cm|mm|ft|in)?", re.IGNORECASE)
-_OF_A_RESULT = (*COMPANIONS, "analyte", "result", "limit kind", "basis")
+_OF_A_RESULT = (*COMPANIONS, "analyte", "result", "limit kind", "basis", "weight")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,8 @@ def one_row_a_sample(
         which[one.rows] = number
     rows = np.flatnonzero(results.present)
     own = {roles.result, roles.analyte, *(name for names in roles.beside.values() for name in names)}
-    own |= {*columns_for(roles.parts, "fraction")}
-    flags = (roles.result + DETECTION_SUFFIX, roles.result + RANGE_SUFFIX)
+    own |= {*columns_for(roles.parts, "fraction", "statistic")}
+    flags = [name + suffix for name in own for suffix in (DETECTION_SUFFIX, RANGE_SUFFIX)]
     others = [name for name in fields if name not in (*own, *flags) and role_of(name) not in _OF_A_RESULT]
     codes = {name: group_numbers(read_labels(fields[name][rows].tolist())) for name in others}
     keys = [codes[name] for name in columns_for(others, "date", "top", "bottom", "depth")]
@@ -94,7 +94,8 @@ def with_depths(wide: Wide, table: Cells, units: Mapping[str, str], reader: Numb
             if 2 * np.sum(texts[0] != "") <= np.sum(labels != ""):
                 continue
             heading = units.get(name) or unit_in_name(name) or name_words(name)[-1]
-            for other in [*(read_labels(table[it])[wide.rows] for it in columns_for(table, "depth unit")), heading]:
+            stated: list[Array | str] = [read_labels(table[it])[wide.rows] for it in columns_for(table, "depth unit")]
+            for other in [*stated, heading]:
                 spelled = np.where(kinds_of(spelled) == "length", spelled, other)
             for side in sides:
                 depths = convert(reader.read(texts[side].tolist(), name).values, spelled, "m")

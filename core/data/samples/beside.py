@@ -1,0 +1,77 @@
+"""The columns that speak of a field, known by their names or by their cells, and the limits and units in them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from os.path import commonprefix
+from typing import Any
+
+import numpy as np
+
+from ...ground.arrays import Array
+from .codes import holds_marks
+from .labels import Cells, per_label, read_labels
+from .numbers import Numbers
+from .roles import columns_for, companions, name_words, role_of
+from .units import holds_units, is_ratio
+
+Companions = Mapping[str, Sequence[str]]  # columns by role
+_TEXT_WORDS = ("text", "tex", "txt", "texto", "string", "raw")
+
+
+def columns_beside(table: Cells, field: str, is_result: bool = False) -> dict[str, list[str]]:
+    """By role. Only the column of results of a table with a row a result has the roles basis, weight and text."""
+    names, words = list(table), name_words(field)
+    cut = words[:1] == ("result",) and not role_of(field) and bool(columns_for(names, "analyte"))
+    is_result = is_result or cut or role_of(field) == "result"
+    found, at = companions(names, field, is_result), names.index(field)
+    if is_result:
+        found |= {role: columns_for(names, role) for role in ("basis", "weight")}
+        texts = {(*stem, word) for stem in (words, words[:-1]) for word in _TEXT_WORDS if stem}
+        found["text"] = [name for name in names if name != field and name_words(name) in texts]
+    for name in names[max(at - 4, 0) : at + 4]:
+        if name == field or role_of(name) or not (is_result or _is_named_after(name, field, names)):
+            continue
+        cells = set(read_labels(list(set(table[name]))).tolist())
+        if holds_marks(cells) and name not in found["qualifier"]:
+            found["qualifier"].append(name)
+        elif not found["unit"] and 2 * sum(map(is_ratio, cells)) > len(cells - {""}):
+            found["unit"].append(name)
+    return found
+
+
+def read_units(table: Cells, names: Sequence[str], count: int) -> Array:
+    return next((labels for name in names if holds_units(labels := read_labels(table[name]))), np.full(count, ""))
+
+
+def read_limits(
+    table: Cells, columns: Companions, above: Array, read: Callable[[Any, str], Numbers]
+) -> tuple[Array, Array]:
+    """Each row's limit and its unit. An upper limit serves only a result `above` range, which prefers one."""
+    count = len(above)
+    limits, units, settled = np.full(count, np.nan), np.full(count, ""), np.zeros(count, bool)
+    for name in columns["limit"]:
+        found, upper = read(table[name], name), np.zeros(count, bool)
+        for kind in _paired(name, columns_for(table, "limit kind"))[:1]:
+            upper = per_label(read_labels(table[kind]), lambda text: "upper" in text.lower(), bool)
+        own = read_units(table, _paired(name, columns["limit unit"]), count)
+        own = own if found.units is None else np.where(found.units == "", own, found.units)
+        new = ~settled & (found.values > 0) & ((upper == above) | (above & np.isnan(limits)))
+        limits, units = np.where(new, found.values, limits), np.where(new, own, units)
+        settled |= new & (upper == above)
+    return limits, units
+
+
+def _paired(limit: str, names: Sequence[str]) -> list[str]:
+    """The Water Quality Portal's second limit, B, has a type and a unit of its own."""
+    return [name for name in names if (name_words(name)[-1:] == ("b",)) == (name_words(limit)[-1:] == ("b",))]
+
+
+def _is_named_after(name: str, field: str, names: Sequence[str]) -> bool:
+    """As `As_Q` is after `As_ugL`, if no other column starts as much like it, and the USGS's r01000 after p01000."""
+    if name[:1] == "r" and field == "p" + name[1:]:
+        return True
+    shared = {other: len(commonprefix([name, other])) for other in names if other != name}
+    length = shared.pop(field)
+    rivals = [other for other, alike in shared.items() if alike >= length and not other.startswith(field)]
+    return (length >= 8 or "_" in name[1:length] or " " in name[1:length] or length == len(field) > 3) and not rivals

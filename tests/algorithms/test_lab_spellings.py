@@ -1,0 +1,151 @@
+"""Other spellings of a laboratory's faults, imported or not: each gives the right samples, a doubt or a refusal."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from qgis.core import QgsProcessingException, QgsVectorLayer
+
+from sillmap.core.ground.progress import Progress
+from sillmap.core.models.storage import load_model
+from sillmap.tests.support.data import ROOT
+from sillmap.tests.support.layers import TEMPORARY, run
+
+UTM = "EPSG:25830"
+WELLS = pd.read_csv(ROOT / "tests" / "cases" / "00_right.csv").sort_values(["x", "y"], ignore_index=True)
+TRUE, ROW = WELLS.result.to_numpy(), np.arange(len(WELLS))
+LOW, THIRD = TRUE < 2, ROW % 3 == 0
+LIMITED, VARIED = np.where(LOW, 2, TRUE), np.where(LOW, 2 + ROW / 100, TRUE)
+MIXED, UNLIKE = np.where(THIRD, TRUE / 1000, TRUE), np.where(THIRD, TRUE + 100, TRUE)
+
+
+def low(mark, other=""):
+    return np.where(LOW, mark, other)
+
+
+def third(mark, other):
+    return np.where(THIRD, mark, other)
+
+
+def wells(result=TRUE, columns=(), **more):
+    return WELLS.assign(result=result, **dict(columns), **more)
+
+
+@pytest.fixture(params=["as it is", "imported"])
+def modelled(request, qgis, tmp_path, monkeypatch):
+    """The bounds that reach a model, and the doubts of its run."""
+
+    def start(table, field="result"):
+        path, doubts = tmp_path / "table.csv", []
+        if request.param == "imported":
+            (table.assign(analyte="As") if field == "result" else table).to_csv(path, index=False)
+            source = run("importsamples", INPUT=path, CRS=UTM, OUTPUT_WIDE=TEMPORARY)
+            layer, field = source.layer("OUTPUT_WIDE"), "As" if field == "result" else field
+        else:
+            table.to_csv(path, index=False)
+            layer = QgsVectorLayer(f"{path.as_uri()}?xField=x&yField=y&crs={UTM}", "table", "delimitedtext")
+        monkeypatch.setattr(Progress, "doubt", lambda _, message, topic="": doubts.append(message))
+        outcome = run("kriging", INPUT=layer, FIELD=field, MODEL=2, METHOD=2, FOLDS=0, OUTPUT_MODEL=tmp_path / "m.json")
+        samples, start.warnings = load_model(outcome["OUTPUT_MODEL"]).samples, " ".join(outcome.feedback.warnings)
+        return np.column_stack([samples.lower, samples.upper])[samples.canonical_order()], " ".join(doubts)
+
+    start.imported = request.param == "imported"
+    return start
+
+
+EXACT = {
+    "unit in every cell": wells([f"{value} µg/L" for value in TRUE]),
+    "unit in a few cells": wells([f"{value / 1000:g}mg/l" if value > 30 else value for value in TRUE], unit="ug/L"),
+    "Environment Agency": wells(MIXED, {"determinand.unit.label": third("mg/l", "ug/l")}),
+    "units in words": wells(MIXED, {"Units of Measure": third("Parts per million", "Parts per billion")}),
+    "units under any name": wells(MIXED, ResultMe_1=third("mg/l", "ug/l")),
+    "another analyte's flag": wells(Cd=VARIED, Cd_below_lod=LOW.astype(int)),
+}
+CENSORED = {
+    "qualifier with idle words": wells(VARIED, {"Lab Qual Code": low("U")}),
+    "qualifier under any name": wells(VARIED, VQ=low("U")),
+    "K at the limit": wells(VARIED, remark=low("K"), rl=low(VARIED, 1)),
+    "below a limit": wells(VARIED, {"Below Detection Limit": low("Y", "N")}),
+    "sign in the name": wells(VARIED, {"<LQ": low("Sí", "No")}),
+    "ProUCL": wells(VARIED, d_result=low(0, 1)),
+    "D and ND": wells(VARIED, detect_flag=low("ND", "D")),
+    "Access": wells(VARIED, ND_Flag=low(-1, 0)),
+    "text beside half the limit": wells(
+        low(1, TRUE), result_text=[f"{sign}{value}" for sign, value in zip(low("<"), VARIED)]
+    ),
+    "WQX 3 with an upper limit first": wells(
+        low(np.nan, TRUE),
+        Result_ResultDetectionCondition=low("Not Detected"),
+        Result_MeasureUnit="ug/L",
+        DetectionLimit_TypeA="Upper Quantitation Limit",
+        DetectionLimit_MeasureA=500,
+        DetectionLimit_MeasureUnitA="ug/L",
+        DetectionLimit_TypeB="Reporting Limit",
+        DetectionLimit_MeasureB=low(VARIED / 1000, 0.001),
+        DetectionLimit_MeasureUnitB="mg/L",
+    ),
+}
+DOUBTED = {
+    "differs between agencies": wells(VARIED, qualifier=low("L")),
+    "Y (23)": wells(VARIED, flag=low("Y", "N")),
+    "is always 2": wells(LIMITED, nota=low("b", "a")),
+    "Not detected (23)": wells(low(0, TRUE), comments=low("Not detected")),
+    "could not be read": wells(np.where(TRUE > 30, "30-60", TRUE.astype(str))),
+    "lower limit than theirs": wells(low("<LQ", TRUE.astype(str)), LD=0.6),
+    "holds -999": wells(np.where(ROW < 3, -999, TRUE)),
+    "holds 9999": wells(np.where(ROW < 3, 9999, TRUE)),
+    "Leachate (16)": wells(UNLIKE, ActivityMediaName="Water", ActivityMediaSubdivisionName=third("Leachate", "Well")),
+    "differ in 'date'": pd.concat([wells(date="2020-03-25"), wells(TRUE / 8, date="2024-03-25", x=WELLS.x + 3)]),
+    "10-30 cm": pd.concat([wells(depth="0-10 cm"), wells(TRUE / 8, depth="10-30 cm", x=WELLS.x + 0.3)]).drop(
+        columns="site"
+    ),
+}
+
+
+@pytest.mark.parametrize("case", EXACT)
+def test_values_in_one_unit(modelled, case):
+    bounds, doubts = modelled(EXACT[case])
+    assert_allclose(bounds, np.column_stack([TRUE, TRUE]))
+    assert not doubts
+
+
+@pytest.mark.parametrize("case", CENSORED)
+def test_non_detects(modelled, case):
+    bounds, doubts = modelled(CENSORED[case])
+    assert_allclose(bounds, np.column_stack([low(-np.inf, TRUE), VARIED]))
+    assert not doubts
+
+
+@pytest.mark.parametrize(
+    ("field", "mark", "other", "its"), [("As_ugL", "As_Q", "Pb_ugL", "Pb_Q"), ("p01000", "r01000", "p01049", "r01049")]
+)
+def test_each_analyte_takes_its_own_marks(modelled, field, mark, other, its):
+    table = WELLS[["x", "y"]].assign(**{mark: low("<"), field: VARIED, its: third("<", ""), other: TRUE[::-1]})
+    assert_allclose(modelled(table, field)[0], np.column_stack([low(-np.inf, TRUE), VARIED]))
+
+
+@pytest.mark.parametrize("words", DOUBTED)
+def test_what_cannot_be_settled_is_doubted(modelled, words):
+    doubts = modelled(DOUBTED[words])[1]
+    assert words in doubts or (modelled.imported and words == "10-30 cm" and "depth_top" in doubts)
+
+
+def test_percentages_among_milligrams(modelled):
+    cells = [f"{value / 1e4:.6f} %" if value > 30 else value for value in TRUE]
+    assert_allclose(modelled(WELLS[["x", "y"]].assign(**{"Zn (mg/kg)": cells}), "Zn (mg/kg)")[0][:, 0], TRUE)
+
+
+def test_a_few_units_say_nothing_of_the_other_cells(modelled):
+    with pytest.raises(QgsProcessingException, match="nothing gives that of the others"):
+        modelled(wells([f"{value / 1000:g} mg/L" if value > 30 else value for value in TRUE]))
+
+
+def test_dry_and_wet_weights_are_kept_apart(modelled):
+    table = wells(UNLIKE, unit="mg/kg", basis=third("Wet", "Dry"))
+    with pytest.raises(QgsProcessingException, match="As dry" if modelled.imported else "mg/kg dry"):
+        modelled(table)
+
+
+def test_an_analyte_that_was_not_measured_is_no_warning_in_an_imported_layer(modelled):
+    modelled(wells(third(np.nan, TRUE), result_below_lod=0))
+    assert "no value" not in modelled.warnings
