@@ -152,7 +152,7 @@ def _result_sheets(sheets: dict[str, Rows], placed: list[str], settings: Setting
     named = [name for name, table in tables.items() if columns_for(table.names, "result")]
     if stations is None:
         return [] if placed else named
-    keys = {name: key for name, table in tables.items() if (key := find_key(table, stations, ""))}
+    keys = {name: found for name, table in tables.items() if (found := find_key(table, stations, ""))}
     if named and keys:
         return named
     joined = [name for name in keys if measured_columns(tables[name])]
