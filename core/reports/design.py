@@ -9,7 +9,7 @@ import numpy as np
 
 from ..decisions.design.knowledge import kriging_variance
 from ..decisions.design.planner import DRAWN, Planner
-from ..decisions.maps.grid import Grid, MapScale, Tile, bounds_of
+from ..decisions.maps.grid import Grid, MapScale, bounds_of
 from ..decisions.maps.legends import RISK_COLOURS, SPREAD_COLOURS, Category, value_legend
 from ..ground.arrays import Array
 from ..ground.progress import Progress
@@ -110,7 +110,7 @@ def _layout(outcome: Outcome, names: Array, scale: MapScale) -> Picture:
         figure.polygons(shapes, [1] * len(shapes), [Category(1, translate("In doubt"), RISK_COLOURS[1])])
     elif planner.variogram is not None:
         grid = Grid.covering(bounds, None, "", True).coarsened(120)
-        centres = grid.centres(Tile(slice(0, grid.rows), slice(0, grid.columns)))
+        centres = grid.centres(grid.whole)
         inside, errors = site.region.contains(centres), np.full(len(centres), np.nan)
         if inside.any():
             known = np.vstack([site.existing, points])

@@ -42,7 +42,7 @@ def parcel_report(
     return Page(title, findings, sections, progress.notes, verdict)
 
 
-def parcel_map(shapes: Sequence[Any], scale: MapScale) -> MapFigure:
+def _parcel_map(shapes: Sequence[Any], scale: MapScale) -> MapFigure:
     return MapFigure(bounds_of(np.array([shape.bounds for shape in shapes]).reshape(-1, 2)), scale)
 
 
@@ -52,22 +52,28 @@ def name_parcels(figure: MapFigure, shapes: Sequence[Any], names: Sequence[str])
         figure.labels(middles, [name[:16] for name in names], centred=True)
 
 
+def verdict_figure(shapes: Sequence[Any], status: Array, below: bool, scale: MapScale) -> MapFigure:
+    """The largest parcels are drawn first, so that they hide none."""
+    figure, order = _parcel_map(shapes, scale), np.argsort([-shape.area for shape in shapes], kind="stable")
+    figure.polygons([shapes[index] for index in order], status[order], verdict_categories(status, below))
+    return figure
+
+
+def verdict_caption(level: float) -> str:
+    return translate("A parcel is in doubt unless one side has a chance of {level} or more.", level=format_share(level))
+
+
 def _verdict_map(risk: ParcelRisk, names: Sequence[str], scale: MapScale) -> Picture:
-    shapes, status, samples = risk.nodes.shapes, risk.columns["status"], risk.model.samples
-    figure, order = parcel_map(shapes, scale), np.argsort([-shape.area for shape in shapes], kind="stable")
-    figure.polygons([shapes[index] for index in order], status[order], verdict_categories(status, risk.limit.below))
+    shapes, samples = risk.nodes.shapes, risk.model.samples
+    figure = verdict_figure(shapes, risk.columns["status"], risk.limit.below, scale)
     figure.samples(samples.coordinates, samples, risk.limit)
     name_parcels(figure, shapes, names)
     figure.title = question_title(risk)
-    return figure.picture(
-        translate(
-            "A parcel is in doubt unless one side has a chance of {level} or more.", level=format_share(risk.level)
-        )
-    )
+    return figure.picture(verdict_caption(risk.level))
 
 
 def _zone_map(risk: ParcelRisk, zones: Sequence[Any], scale: MapScale) -> Picture:
-    figure, categories = parcel_map(risk.nodes.shapes, scale), zone_categories(risk.limit.below)
+    figure, categories = _parcel_map(risk.nodes.shapes, scale), zone_categories(risk.limit.below)
     found = [(zone, kind.value) for zone, kind in zip(zones, categories) if not zone.is_empty]
     figure.polygons([zone for zone, _ in found], [value for _, value in found], categories)
     figure.outlines(risk.nodes.shapes if len(risk.nodes.shapes) < 500 else [])

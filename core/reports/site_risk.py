@@ -10,8 +10,7 @@ import numpy as np
 from ..decisions.maps.findings import Situation
 from ..decisions.maps.grid import MapScale
 from ..decisions.maps.legends import Category, Legend, with_unit
-from ..decisions.maps.marks import _for_crowd
-from ..decisions.parcels.verdicts import verdict_categories
+from ..decisions.maps.marks import occurring
 from ..decisions.site.maps import SiteMap, any_legend, driver_legend, parcels_title
 from ..decisions.site.model import ANY, Site
 from ..decisions.site.remarks import area_interval, volume_words
@@ -25,7 +24,7 @@ from ..validation.verdict import Verdict
 from .figures import literal, new_figure, picture
 from .map_figure import MapFigure
 from .page import Block, Page, Picture, Section, Table
-from .parcels import MOST_ROWS, name_parcels, parcel_map, whole_percent
+from .parcels import MOST_ROWS, name_parcels, verdict_caption, verdict_figure, whole_percent
 from .validation import draw_reliability, reliability_caption
 
 
@@ -82,8 +81,7 @@ def _mark(figure: MapFigure, points: Array, marks: Array) -> None:
         Category(1, translate("Some limit exceeded"), "#111111", "triangle", 2.7, "#ffffff"),
         Category(2, translate("Exceeded where the map says very unlikely"), "#ff3ec8", "star", 4.0),
     ]
-    counts = [int(np.sum(marks == kind.value)) for kind in kinds]
-    figure.points(points, marks, [_for_crowd(kind, count) for kind, count in zip(kinds, counts) if count])
+    figure.points(points, marks, occurring(kinds, marks))
 
 
 def _contaminants(site: Site) -> Table:
@@ -130,15 +128,12 @@ def _contaminants(site: Site) -> Table:
 
 def _verdict_map(named: NamedParcels) -> Picture:
     parcels = named.parcels
-    shapes, status = parcels.nodes.shapes, parcels.columns["status"]
-    figure, order = parcel_map(shapes, named.scale), np.argsort([-shape.area for shape in shapes], kind="stable")
-    figure.polygons([shapes[index] for index in order], status[order], verdict_categories(status, False))
+    shapes = parcels.nodes.shapes
+    figure = verdict_figure(shapes, parcels.columns["status"], False, named.scale)
     _mark(figure, parcels.site.places, np.fmax.reduce(parcels.site.outcomes))
     name_parcels(figure, shapes, named.names)
-    figure.title, level = parcels_title(), format_share(parcels.site.level)
-    return figure.picture(
-        translate("A parcel is in doubt unless one side has a chance of {level} or more.", level=level)
-    )
+    figure.title = parcels_title()
+    return figure.picture(verdict_caption(parcels.site.level))
 
 
 def _parcels(named: NamedParcels) -> Table:

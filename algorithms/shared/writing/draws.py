@@ -6,7 +6,6 @@ from contextlib import closing
 
 import numpy as np
 
-from ....core.decisions.maps.grid import Tile
 from ....core.decisions.maps.legends import value_legend
 from ....core.ground.errors import InputError
 from ....core.ground.text import translate
@@ -28,8 +27,7 @@ def write_draws(job: Job, saved: SavedModel, draws: int, nugget: bool) -> None:
     path = job.output_path("OUTPUT")
     if path is None:
         return
-    whole = Tile(slice(0, grid.rows), slice(0, grid.columns))
-    centres = grid.centres(whole)
+    centres = grid.centres(grid.whole)
     cells = np.flatnonzero(area.covers(centres))
     targets = saved.targets(centres[cells])
     usable = targets.complete(model.covariates)
@@ -42,13 +40,13 @@ def write_draws(job: Job, saved: SavedModel, draws: int, nugget: bool) -> None:
     titles = [translate("{name}: draw {number}", name=model.samples.name, number=band + 1) for band in range(draws)]
     with closing(RasterWriter(path, grid, plane.frame.crs, _BLOCK, titles)) as writer:
         simulation = Simulation([model], targets, draws, job.seed, progress.part(0, 0.2))
-        layer = np.full(whole.shape, np.nan, np.float32)
+        layer = np.full(grid.whole.shape, np.nan, np.float32)
         with closing(simulation.map(batch_values, (nugget, np.float32), progress.part(0.2, 1))) as batches:
             for values, batch in zip(batches, simulation.batches):
                 for band, column in enumerate(values.T, batch.start + 1):
                     progress.check()
                     layer.ravel()[cells] = column
-                    writer.write(whole, layer, band)
+                    writer.write(grid.whole, layer, band)
                 if not batch.start:
                     job.set_style("OUTPUT", raster_style(value_legend(titles[0], values[:, 0].astype(float))))
         writer.finish()

@@ -125,7 +125,7 @@ class MapArea:
         """Centres of about `side` × `side` cells that cover what is mapped; more where the mask holds few of them."""
         for refinement in (1, 3, 9):
             grid = self.grid.coarsened(side * refinement)
-            centres = grid.centres(Tile(slice(0, grid.rows), slice(0, grid.columns)))
+            centres = grid.centres(grid.whole)
             inside = centres[self.covers(centres)]
             if len(inside) >= 3 * side:
                 break

@@ -20,7 +20,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QRectF, QSize
 from qgis.PyQt.QtGui import QColor
 
-from ....core.decisions.maps.grid import Grid, Tile, bounds_of
+from ....core.decisions.maps.grid import Grid, bounds_of
 from ....core.ground.errors import InputError
 from ....core.ground.text import translate
 from ....core.reports.page import headline
@@ -91,8 +91,8 @@ class Sheet:
     def _view(self, raster: Any) -> tuple[Any, QgsRectangle, float | None]:
         """Around the mapped cells. Degrees and Web Mercator are drawn in a local plane, where the scale is true."""
         box, context = raster.extent(), self.job.context
-        whole = Grid.covering(box.toRectF().normalized().getCoords(), None, "", snap=False)
-        cells = whole.centres(Tile(slice(0, whole.rows), slice(0, whole.columns)))
+        grid = Grid.covering(box.toRectF().normalized().getCoords(), None, "", snap=False)
+        cells = grid.centres(grid.whole)
         filled = np.isfinite(RasterReader(self.job.rasters("INPUT")[0], self.job).at(cells, raster.crs()))
         cells = cells[filled] if filled.sum() > 10 else cells
         plane = Plane.for_points(cells, raster.crs(), context, self.job.progress.quiet())

@@ -64,8 +64,8 @@ def raster_style(legend: Legend) -> Style:
     return Style(legend.title, apply, legend=legend)
 
 
-def class_style(legend: Legend, field: str, label: str = "") -> Style:
-    """Features by the class of a number. `label` is a field to write on them."""
+def class_style(legend: Legend, field: str) -> Style:
+    """Features by the class of a number."""
 
     def apply(layer: Any) -> None:
         classes = zip((-_FAR, *legend.edges), (*legend.edges, _FAR), legend.colours, legend.labels)
@@ -74,7 +74,6 @@ def class_style(legend: Legend, field: str, label: str = "") -> Style:
             for low, high, colour, words in classes
         ]
         layer.setRenderer(QgsGraduatedSymbolRenderer(field, ranges))
-        _label(layer, label)
 
     return Style(legend.title, apply)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -15,7 +16,7 @@ from ...ground.errors import InputError
 from ...ground.files import State
 from ...ground.text import translate
 from ..distributions.base import Distribution
-from ..distributions.gaussian import Gaussian
+from ..distributions.gaussian import Gaussian, normal_density
 from ..samples.sites import Samples
 
 _LEAST_PILE = 0.08  # of the probability
@@ -77,6 +78,25 @@ class Warp(Transform):
     @abstractmethod
     def moments(self, scores: Gaussian) -> tuple[Array, Array]:
         """The mean and variance on the data's scale."""
+
+    def _integrate(
+        self, scores: Gaussian, spans: Sequence[tuple[Array | float, Array, int]], at_zero: Array | float = 0.0
+    ) -> tuple[Array, Array]:
+        """`moments` by Gauss-Legendre quadrature. A span is its ends in standard scores, and its number of nodes.
+
+        `at_zero` is the probability below the spans, where the value is 0.
+        """
+        median = self.inverse(scores.centre)
+        first, second = -median * at_zero, median**2 * at_zero
+        for start, end, count in spans:
+            half_width = (end - start) / 2
+            for node, weight in zip(*np.polynomial.legendre.leggauss(count)):
+                standard = start + half_width * (node + 1)
+                excess = self.inverse(scores.centre + scores.deviation * standard) - median
+                term = weight * half_width * normal_density(standard) * excess
+                first += term
+                second += term * excess
+        return np.maximum(median + first, 0), second - first**2
 
     def restore(self, scores: Gaussian) -> Distribution:
         return Warped(scores, self)

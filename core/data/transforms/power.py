@@ -12,7 +12,7 @@ from scipy.special import boxcox, ndtr
 from ...ground.arrays import Array
 from ...ground.text import translate
 from ..distributions.base import Distribution
-from ..distributions.gaussian import Gaussian, normal_density
+from ..distributions.gaussian import Gaussian
 from .base import Warp, Warped
 
 
@@ -75,19 +75,10 @@ class BoxCox(Warp):
         return np.where(values > 0, scores, -np.inf), np.where(values >= 0, scores, -np.inf)
 
     def moments(self, scores: Gaussian) -> tuple[Array, Array]:
-        """Gauss-Legendre quadrature from the floor upwards, so that no node straddles its kink."""
+        """Integrated from the floor upwards, so that no node straddles its kink."""
         floor = -1 / self.power if self.power else -np.inf
         start = np.clip((floor - scores.centre) / np.maximum(scores.deviation, 1e-150), -7, 7)
-        half_width = (7 + np.minimum(2 * scores.deviation, 5) - start) / 2
-        median = self.inverse(scores.centre)
-        first, second = -median * ndtr(start), median**2 * ndtr(start)
-        for node, weight in zip(*np.polynomial.legendre.leggauss(40)):
-            standard = start + half_width * (node + 1)
-            excess = self.inverse(scores.centre + scores.deviation * standard) - median
-            term = weight * half_width * normal_density(standard) * excess
-            first += term
-            second += term * excess
-        return np.maximum(median + first, 0), second - first**2
+        return self._integrate(scores, [(start, 7 + np.minimum(2 * scores.deviation, 5), 40)], ndtr(start))
 
     def numbers(self) -> dict[str, float]:
         return {"boxcox_lambda": self.power}

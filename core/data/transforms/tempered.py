@@ -8,7 +8,7 @@ import numpy as np
 
 from ...ground.arrays import Array
 from ...ground.files import State
-from ..distributions.gaussian import Gaussian, normal_density
+from ..distributions.gaussian import Gaussian
 from .base import Transform, Warp
 
 KNEE = 2.0  # times the highest sample
@@ -47,18 +47,9 @@ class Tempered(Warp):
         return self.warp.inverse(np.minimum(scores, bend)) + self.knee / self.spread * np.maximum(scores - bend, 0)
 
     def moments(self, scores: Gaussian) -> tuple[Array, Array]:
-        """Gauss-Legendre quadrature on each side of the knee."""
+        """Integrated on each side of the knee."""
         edge = np.clip((self._bend - scores.centre) / np.maximum(scores.deviation, 1e-150), -7, 12)
-        median = self.inverse(scores.centre)
-        first, second = np.zeros((2, len(median)))
-        for start, end, count in ((-7, edge, 40), (edge, np.maximum(edge + 3, 7), 24)):
-            for node, weight in zip(*np.polynomial.legendre.leggauss(count)):
-                standard = start + (end - start) * (node + 1) / 2
-                excess = self.inverse(scores.centre + scores.deviation * standard) - median
-                term = weight * (end - start) / 2 * normal_density(standard) * excess
-                first += term
-                second += term * excess
-        return np.maximum(median + first, 0), second - first**2
+        return self._integrate(scores, [(-7, edge, 40), (edge, np.maximum(edge + 3, 7), 24)])
 
     def label(self) -> str:
         return self.warp.label()

@@ -83,6 +83,10 @@ class Grid:
     def bounds(self) -> Bounds:
         return self.west, self.north - self.rows * self.cell, self.west + self.columns * self.cell, self.north
 
+    @property
+    def whole(self) -> Tile:
+        return Tile(slice(0, self.rows), slice(0, self.columns))
+
     def coarsened(self, side: int) -> Grid:
         """About the same area, with at most `side` cells along either side."""
         step = -(-max(self.rows, self.columns) // side)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -108,6 +109,11 @@ def sample_categories(marks: Array, limit: Limit | None, unit: str = "") -> list
             Category(risky_status(limit), beyond, "#111111", "triangle", 2.7, "#ffffff"),
             Category(MISSED, missed, "#ff3ec8", "star", 4.0),
         ]
+    return occurring(kinds, marks)
+
+
+def occurring(kinds: Sequence[Category], marks: Array) -> list[Category]:
+    """The kinds that are among `marks`, each sized for its number."""
     counts = [int(np.sum(marks == kind.value)) for kind in kinds]
     return [_for_crowd(kind, count) for kind, count in zip(kinds, counts) if count]
 

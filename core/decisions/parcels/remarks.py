@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ...data.samples.frame import Frame
+from ...ground.arrays import Array
 from ...ground.progress import Progress
 from ...ground.text import format_number, format_share, translate
 from ...validation.cautions import caution_on_means
@@ -14,6 +15,7 @@ from ..maps.grid import MapScale
 from ..maps.legends import with_unit
 from ..maps.polygons import Polygons
 from .assessment import ParcelRisk, Total
+from .nodes import Nodes
 from .verdicts import CLEAR, DOUBT, EXCEEDS, UNKNOWN, UNSAMPLED
 
 _MOST_BEYOND = 0.2  # of the area, before the totals are in doubt
@@ -29,18 +31,18 @@ def three_digits(value: float) -> str:
     return format_number(float(f"{value:.3g}"), 3)
 
 
-def limit_words(risk: ParcelRisk) -> str:
+def _limit_words(risk: ParcelRisk) -> str:
     return with_unit(format_number(risk.limit.value, 8), risk.model.samples.unit)
 
 
 def question_title(risk: ParcelRisk) -> str:
-    event = f"{'<' if risk.limit.below else '>'} {limit_words(risk)}"
+    event = f"{'<' if risk.limit.below else '>'} {_limit_words(risk)}"
     return translate("Parcel mean of {name} {event}", name=risk.model.samples.name, event=event)
 
 
 def parcel_findings(risk: ParcelRisk, thickness: float | None) -> list[str]:
     frame, status, area = risk.model.samples.frame, risk.columns["status"].tolist(), risk.area
-    words = {"name": risk.model.samples.name, "limit": limit_words(risk), "level": format_share(risk.level)}
+    words = {"name": risk.model.samples.name, "limit": _limit_words(risk), "level": format_share(risk.level)}
     counts = {"count": len(status), **{code: status.count(code) for code in (EXCEEDS, CLEAR, DOUBT)}}
     sizes = {
         name: area_words(value, frame)
@@ -109,14 +111,7 @@ def remark_on_parcels(risk: ParcelRisk, progress: Progress) -> None:
         progress.inform(
             translate("Parcels too small for the cell size, which got finer cells: {count}.", count=nodes.refined)
         )
-    if not nodes.counted.all():
-        progress.warn(
-            translate(
-                "Parcels that overlap an earlier one: {count}. Each is judged whole, and the totals count shared "
-                "ground once.",
-                count=len(np.unique(nodes.parcel[~nodes.counted])),
-            )
-        )
+    remark_on_overlaps(nodes, progress)
     if count := int(np.sum(columns["assessed"] < 0.99)):
         progress.warn(
             translate(
@@ -124,18 +119,11 @@ def remark_on_parcels(risk: ParcelRisk, progress: Progress) -> None:
                 count=count,
             )
         )
-    beyond = float(nodes.weights.counted_areas @ risk.beyond) / risk.assessed_area
-    if beyond > 0.01 or UNSAMPLED in columns["status"]:
-        (progress.doubt if beyond > _MOST_BEYOND else progress.warn)(
-            translate(
-                "{share} of the area lies beyond the samples' reach. The figures there are extrapolations, and the "
-                "totals include them. Parcels that are mostly beyond, and get no verdict: {count}.",
-                share=format_share(beyond),
-                count=int(np.sum(columns["status"] == UNSAMPLED)),
-            )
-        )
+    remark_on_reach(nodes, columns["status"], risk.beyond, progress)
     _remark_on_small_parcels(risk, progress)
-    _remark_on_hot_spots(risk, progress)
+    samples = risk.model.samples
+    exceeding = samples.coordinates[risk.limit.outcomes(samples.lower, samples.upper) == 1]
+    remark_on_hot_spots(nodes, columns["status"], exceeding, progress)
     judged = np.isin(columns["status"], (EXCEEDS, DOUBT, CLEAR))
     margins = np.abs(np.abs(columns["p_mean"][judged] - 0.5) - (risk.level - 0.5))
     progress.inform(
@@ -164,11 +152,34 @@ def _remark_on_small_parcels(risk: ParcelRisk, progress: Progress) -> None:
         )
 
 
-def _remark_on_hot_spots(risk: ParcelRisk, progress: Progress) -> None:
-    """A clear mean does not make every spot clear."""
-    samples = risk.model.samples
-    exceeding = samples.coordinates[risk.limit.outcomes(samples.lower, samples.upper) == 1]
-    clear = [shape for shape, status in zip(risk.nodes.shapes, risk.columns["status"]) if status == CLEAR]
+def remark_on_overlaps(nodes: Nodes, progress: Progress) -> None:
+    if not nodes.counted.all():
+        progress.warn(
+            translate(
+                "Parcels that overlap an earlier one: {count}. Each is judged whole, and the totals count shared "
+                "ground once.",
+                count=len(np.unique(nodes.parcel[~nodes.counted])),
+            )
+        )
+
+
+def remark_on_reach(nodes: Nodes, status: Array, beyond: Array, progress: Progress) -> None:
+    """`beyond` marks the nodes out of the samples' reach."""
+    share = float(np.average(beyond, weights=nodes.weights.counted_areas))
+    if share > 0.01 or UNSAMPLED in status:
+        (progress.doubt if share > _MOST_BEYOND else progress.warn)(
+            translate(
+                "{share} of the area lies beyond the samples' reach. The figures there are extrapolations, and the "
+                "totals include them. Parcels that are mostly beyond, and get no verdict: {count}.",
+                share=format_share(share),
+                count=int(np.sum(status == UNSAMPLED)),
+            )
+        )
+
+
+def remark_on_hot_spots(nodes: Nodes, status: Array, exceeding: Array, progress: Progress) -> None:
+    """A clear mean does not make every spot clear. `exceeding` are the places of the samples that exceed."""
+    clear = [shape for shape, code in zip(nodes.shapes, status) if code == CLEAR]
     if clear and len(exceeding) and (count := int(np.sum(Polygons(clear).locate(exceeding) >= 0))):
         progress.warn(
             translate(

@@ -18,9 +18,7 @@ from ...validation.scores import Limit, Validation
 from ...validation.verdict import Verdict, judge
 from ..maps.footprint import Footprint
 from .choice import Choice, choose_model
-from .reach import among_samples
-
-_SIDE = 60  # of the grid that stands for the map, where no places are given
+from .reach import among_samples, lattice_among
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +72,7 @@ def risk_map(
     limit = threshold if threshold is None or isinstance(threshold, Limit) else Limit(float(threshold))
     coordinates = samples.coordinates
     if places is None:
-        axes = np.linspace(coordinates.min(axis=0), coordinates.max(axis=0), _SIDE).T
-        places = among_samples(coordinates, np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2))
+        places = lattice_among(coordinates)
     choice = choose_model(
         samples,
         places if all_places else among_samples(coordinates, places),

@@ -28,7 +28,7 @@ from ...validation.scores import Validation
 from ..maps.footprint import Footprint
 from ..maps.legends import LIKELY, bare_name
 from ..risk.choice import DEFAULT_FOLDS
-from ..risk.reach import among_samples
+from ..risk.reach import lattice_among
 from .correlation import error_correlation
 from .layers import TOP, Layer, split_by_layer, usual_layers
 from .union import Union
@@ -186,8 +186,7 @@ def site_risk(
     places = find_locations(np.unique(np.vstack([item.samples.coordinates for item in variables]), axis=0))
     places.require(3, progress)
     points = places.coordinates
-    axes = np.linspace(points.min(axis=0), points.max(axis=0), 60).T
-    wanted = among_samples(points, np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2))
+    wanted = lattice_among(points)
     folds = spot_check(points, matched_folds(points, wanted, DEFAULT_FOLDS, seed, progress).folds, seed, progress)
     fitter = Fitter(places, folds, level, progress.quiet())
     variables = list(map_tasks(Fitter.krige, fitter, variables, progress.part(0, 0.7)))

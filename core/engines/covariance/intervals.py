@@ -13,14 +13,13 @@ from ...data.truncated import truncated_moments
 from ...ground.arrays import Array
 from ...ground.linear import iterating
 from ...ground.progress import Progress
-from ...ground.text import translate
 from ..censoring import Propagation, Pseudo, propagate
 from .cavities import Cavities
 from .completion import Completion, pooled
 from .likelihood import Likelihood, Maximum
 from .observations import Observations
 from .search import Search
-from .variogram import Variogram
+from .variogram import Variogram, singular_message
 
 MOST_ROUNDS = 40
 
@@ -47,7 +46,7 @@ def complete(
     tolerance = tolerance or (2e-3 if whole else 0.01)
     # Slopes that a pass takes as known are estimated again in between.
     lagging = data.table.shape[1] > 2 and (len(data) < len(data.samples) or not whole)
-    with iterating(translate("The covariance matrix is singular. Give the variogram a nugget.")):
+    with iterating(singular_message()):
         for _ in range(2 if lagging else 1):
             cavities = Cavities(data, variogram, restricted, progress)
             if lagging:
@@ -132,7 +131,7 @@ def score_draws(
         return data.scores[:, None]
     rows = np.flatnonzero(data.is_interval)
     index, variances = data.locations.index[rows], completion.variances[rows]
-    with iterating(translate("The covariance matrix is singular. Give the variogram a nugget.")):
+    with iterating(singular_message()):
         cavities = Cavities(data, variogram, False, progress)
         shared = cavities.standard_draws(generator.standard_normal((len(data), count)))[index]
     own = np.where(data.locations.counts[index] > 1, completion.own_variances[rows] / variances, 0).clip(0, 1)[:, None]

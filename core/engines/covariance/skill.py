@@ -18,7 +18,7 @@ from ...ground.progress import Progress
 from ...ground.text import translate
 from .blocks import Block, surrounded_blocks, whole
 from .observations import MOST_TOGETHER, Observations
-from .variogram import Variogram
+from .variogram import Variogram, singular_message
 
 MOST_GROUPS = 160
 
@@ -105,7 +105,7 @@ class Judge:
         skills = [self.skill(trial, progress) for trial in trials]
         scores = [np.inf if skill is None else skill.log_score for skill in skills]
         if not np.isfinite(min(scores)):
-            raise FitError(translate("The covariance matrix is singular. Give the variogram a nugget."))
+            raise FitError(singular_message())
         best = trials[int(np.argmin(scores))]
         progress.warn(
             translate(

@@ -15,6 +15,10 @@ from ...ground.text import translate
 from .families import FAMILIES
 
 
+def singular_message() -> str:
+    return translate("The covariance matrix is singular. Give the variogram a nugget.")
+
+
 def correction_matrix(angle: float, ratio: float) -> Array:
     """`coordinates @ matrix` turns the major axis (degrees clockwise from north) to north and stretches the other."""
     sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))

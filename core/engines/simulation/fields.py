@@ -20,9 +20,8 @@ from ...ground.errors import FitError
 from ...ground.lapack import product, whitener
 from ...ground.linear import add_to_diagonal
 from ...ground.parallel import checkpoint
-from ...ground.text import translate
 from ..covariance.blocks import Block, ordered_blocks
-from ..covariance.variogram import Variogram
+from ..covariance.variogram import Variogram, singular_message
 from .layout import Layout
 
 MOST_GLOBAL = 2500  # samples that are kriged together; more go in patches
@@ -101,13 +100,13 @@ class Field:
             factor, failed = lapack.dpotrf(self._among(points, more * grain).T, lower=1, overwrite_a=1)
             if not failed:
                 return factor
-        raise _singular()
+        raise FitError(singular_message())
 
     def _whitener(self, evidence: Evidence, rows: Array | slice) -> Array:
         try:
             return whitener(self._among(evidence.sites[rows], np.maximum(evidence.noise[rows], self._grain)))
         except np.linalg.LinAlgError as error:
-            raise _singular() from error
+            raise FitError(singular_message()) from error
 
     def _krige(self, evidence: Evidence, rows: Array, misfit: Array, field: Array) -> Array:
         """Add the kriged misfit at every site. Whatever the patches leave out shows as spread among the draws."""
@@ -143,7 +142,3 @@ class Field:
 
 def _solve(inverse_root: Array, right: Array) -> Array:
     return product(inverse_root.T, product(inverse_root, right))
-
-
-def _singular() -> FitError:
-    return FitError(translate("The covariance matrix is singular. Give the variogram a nugget."))

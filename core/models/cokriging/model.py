@@ -19,7 +19,7 @@ from ...data.transforms.base import Indicator, Transform
 from ...data.transforms.fitting import fit_transform, transform_from_state
 from ...engines.covariance.fitting import VariogramSettings, observe
 from ...engines.covariance.remarks import warn_if_skewed
-from ...engines.covariance.variogram import Variogram
+from ...engines.covariance.variogram import Variogram, singular_message
 from ...engines.estimates import Parameter, coefficient_parameters
 from ...ground.arrays import Array
 from ...ground.errors import FitError, InputError
@@ -156,7 +156,7 @@ class FittedCoKriging(FittedModel):
             model = self.coregionalisation.rescaled(1 / self.table.deviations)
             return Solver(self.table, model, self.neighbours, Progress())
         except np.linalg.LinAlgError as error:
-            raise FitError(translate("The covariance matrix is singular. Give the variogram a nugget.")) from error
+            raise FitError(singular_message()) from error
 
     @property
     def correlations(self) -> Array:
