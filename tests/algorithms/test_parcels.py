@@ -11,6 +11,7 @@ from qgis.core import (
     QgsProject,
 )
 
+from sillmap import core
 from sillmap.tests.support.cluster import local_cluster
 from sillmap.tests.support.data import gaussian_field
 from sillmap.tests.support.layers import TEMPORARY, point_layer, raster_file, run, vector_layer
@@ -85,8 +86,13 @@ def test_each_parcel_gets_a_verdict_and_the_awkward_ones_are_named(model, tmp_pa
     ):
         assert words in result.log
     zones = {item["zone"]: item.geometry() for item in result.layer("OUTPUT_SURE").getFeatures()}
-    for zone, x in (("above", 750), ("below", 50)):
-        assert zones[zone].intersection(QgsGeometry.fromWkt(square(x, 400, 200))).area() > 0.9 * 200**2
+    for zone, x, side in (("above", 750, 1), ("below", 50, -1)):
+        # By kriging alone: how surely nine tenths of the ground around each place lies on that side.
+        places = ORIGIN + np.mgrid[x + 10 : x + 200 : 20, 410:600:20].reshape(2, -1).T
+        said, nugget = core.load_model(model).predict_scores(core.Targets(places)), GIVEN["NUGGET"]
+        margin = (side * (said.centre - np.log(100)) - 1.2816 * nugget**0.5) / np.sqrt(said.deviation**2 - nugget)
+        inside = np.array([zones[zone].contains(QgsGeometry.fromWkt(f"POINT({x} {y})")) for x, y in places])
+        assert np.mean(margin > 3.5) > 0.5 and inside[margin > 3.5].all() and not inside[margin < 1.645].any()
         assert zones[zone].area() < 200**2 + 400
     page = result.text("OUTPUT_REPORT")
     assert "east &lt;b&gt;" in page and "<b>" not in page

@@ -56,4 +56,4 @@ def test_sample_sizes_rest_on_spdeps_moran_after_box_cox(tmp_path):
     assert result["SAMPLE_SIZE"] == table.sample_size.max() == 71
     assert result["STYLE_SAMPLE_SIZE"] == table.sample_size[table["style"] == "W"].max()
     assert "does not promise as good a map" in result.text("OUTPUT_REPORT")
-    assert "TARGET_SD" in result.text("OUTPUT_REPORT")
+    assert "a target standard deviation" in result.text("OUTPUT_REPORT")

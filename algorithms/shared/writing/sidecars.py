@@ -90,11 +90,11 @@ def _kind_of(path: str) -> str:
     try:
         with checked_gdal():
             dataset = gdal.OpenEx(path)
+            if dataset is None or dataset.RasterCount:
+                return "" if dataset is None else "raster"
+            return _geometry_of(dataset.GetLayer(0)) if dataset.GetLayerCount() else ""
     except OSError:  # a format that GDAL writes but cannot read
         return ""
-    if dataset is None or dataset.RasterCount:
-        return "" if dataset is None else "raster"
-    return _geometry_of(dataset.GetLayer(0)) if dataset.GetLayerCount() else ""
 
 
 def _geometry_of(layer: Any) -> str:
