@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsProcessingParameterFileDestination
-
 from ..core.ground.text import translate
 from .shared.base import Algorithm
-from .shared.declaring import blocks, variogram_block
+from .shared.declaring import blocks, network_block, variogram_block
 from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
@@ -18,10 +16,6 @@ if TYPE_CHECKING:
     from ..core.validation.scores import Validation
     from .shared.job import Job
 
-# In the order of the options, which users' scripts pass by number.
-STRUCTURES = ("auto", "joint", "two_step", "longitudinal")
-WITHIN = ("auto", "independent", "compound", "ar1", "toeplitz", "unstructured", "markov")
-TIME_EFFECTS = ("levels", "linear", "none", "drifting")
 MOST_FOLDED = 100_000  # samples; beyond them the default is a spot check
 
 
@@ -73,9 +67,11 @@ class SpatioLongitudinalAlgorithm(Algorithm):
             declare.field("STATION_FIELD", translate("Station"), station_help, optional=True),
             blocks.time(),
             declare.optional(variogram_block.transform()),
-            *blocks.prediction_block(_own_outputs()),
+            *blocks.prediction_block(network_block.own_outputs()),
             *blocks.predictors_block(),
-            *declare.advanced(_time_effect(), *_period_parameters(), *_covariance_parameters()),
+            *declare.advanced(
+                network_block.time_effect(), *network_block.period_parameters(), *network_block.covariance_parameters()
+            ),
             declare.number_result("LOG_LIKELIHOOD", translate("Log-likelihood")),
             declare.number_result("AIC", "AIC"),
             declare.number_result("BIC", "BIC"),
@@ -107,9 +103,9 @@ class SpatioLongitudinalAlgorithm(Algorithm):
             time_field,
             station_field,
             layer.predictors,
-            job.option("STRUCTURE", STRUCTURES),
-            job.option("WITHIN", WITHIN),
-            job.option("TIME_EFFECT", TIME_EFFECTS),
+            job.option("STRUCTURE", network_block.STRUCTURES),
+            job.option("WITHIN", network_block.WITHIN),
+            job.option("TIME_EFFECT", network_block.TIME_EFFECTS),
             fields,
             job.text("TIME"),
             wants_report(job) and job.integer("FOLDS") != 0,
@@ -156,131 +152,3 @@ def _validate(
     if forecasts is not None:
         job.results.update(FORECAST_RMSE=forecasts.ahead.rmse, FORECAST_COVERAGE=forecasts.ahead.coverage)
     return validation, forecasts
-
-
-def _time_effect() -> Any:
-    return declare.choice(
-        "TIME_EFFECT",
-        translate("Time effect"),
-        translate("How the network's mean changes. A level per time fits best, but cannot reach other times."),
-        [
-            translate("A level per time"),
-            translate("Linear"),
-            translate("None"),
-            translate("A level that drifts"),
-        ],
-    )
-
-
-def _period_parameters() -> list[Any]:
-    period_help = translate("Written as in the samples, and included in the count. Empty takes the whole series.")
-    return [
-        declare.number(
-            "ALLOWED_DAYS",
-            translate("Exceedances allowed"),
-            translate("For a limit that counts days, such as no more than 35 above the threshold in a year."),
-            minimum=0,
-            whole=True,
-        ),
-        declare.text("PERIOD_START", translate("Count exceedances from"), period_help),
-        declare.text("PERIOD_END", translate("Count exceedances until"), period_help),
-        declare.optional(
-            declare.number(
-                "DRAWS",
-                translate("Draws"),
-                translate("Joint draws over the period, from which exceedances are counted."),
-                200,
-                40,
-                10_000,
-                whole=True,
-            )
-        ),
-        declare.number(
-            "HELD_OUT_TIMES",
-            translate("Times held out to test forecasts"),
-            translate("The last ones. Empty takes a fifth where a report or a forecast is wanted; 0 takes none."),
-            minimum=0,
-            whole=True,
-        ),
-        declare.optional(
-            declare.choice(
-                "LOAD_SERIES",
-                translate("Open the maps for every time"),
-                translate(
-                    "As one group of layers. If the times are dates or years, the temporal controller plays them."
-                ),
-                [translate("No"), translate("Prediction"), translate("Probability")],
-            )
-        ),
-    ]
-
-
-def _covariance_parameters() -> list[Any]:
-    structures = [translate("Joint space-time"), translate("Militino's two steps"), translate("Longitudinal only")]
-    within = [translate("Independent"), translate("Compound symmetry"), "AR(1)", "Toeplitz"]
-    within += [translate("Unstructured"), "Markov"]
-    family_help = translate(
-        "The shape of the spatial correlation; it must have a sill. Automatic takes the exponential or a Matérn for "
-        "the joint structure, and the powered exponential for the two-step one."
-    )
-    return [
-        declare.choice(
-            "STRUCTURE",
-            translate("Structure"),
-            translate("Automatic fits all three, and keeps the one that best predicts held-out stations."),
-            [translate("Automatic"), *structures],
-        ),
-        declare.choice(
-            "WITHIN",
-            translate("Within-station covariance"),
-            translate("How a station's visits are correlated in the longitudinal structure. Automatic goes by AIC."),
-            [translate("Automatic"), *within],
-        ),
-        declare.described(variogram_block.family(), family_help),
-        variogram_block.shape(),
-        variogram_block.anisotropy(),
-        *variogram_block.angle_and_ratio(),
-    ]
-
-
-def _own_outputs() -> list[Any]:
-    series = QgsProcessingParameterFileDestination(
-        "OUTPUT_SERIES", translate("Maps for every time"), "CSV (*.csv)", None, True, False
-    )
-    series_help = translate(
-        "A table that lists the maps, which are written beside it: for each time the prediction, its standard "
-        "deviation and, with a threshold, the probability."
-    )
-    bound_help = translate("An end of the interval for the number of exceedances.")
-    return [
-        declare.described(series, series_help),
-        declare.layer_output(
-            "OUTPUT_STATIONS",
-            translate("Station effects"),
-            translate(
-                "How far each station lies above what the rest of the model expects (its BLUP), its trend, and its "
-                "exceedances where they are counted."
-            ),
-            "point",
-        ),
-        declare.layer_output(
-            "OUTPUT_VISITS",
-            translate("Filled visits"),
-            translate("Every station at every time, with the missed visits predicted."),
-            "point",
-        ),
-        declare.raster_output(
-            "OUTPUT_DAYS",
-            translate("Expected number of exceedances"),
-            translate("How many days, or other times, of the period are expected to exceed the threshold."),
-        ),
-        declare.raster_output(
-            "OUTPUT_DAYS_PROBABILITY",
-            translate("Probability of too many exceedances"),
-            translate("The chance that more times exceed the threshold than are allowed."),
-        ),
-        *declare.advanced(
-            declare.raster_output("OUTPUT_DAYS_LOWER", translate("Fewest exceedances"), bound_help),
-            declare.raster_output("OUTPUT_DAYS_UPPER", translate("Most exceedances"), bound_help),
-        ),
-    ]

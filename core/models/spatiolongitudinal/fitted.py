@@ -1,4 +1,4 @@
-"""A fitted model over time: prediction, station effects and its saved state."""
+"""A fitted model over time: its estimates, what it maps, and its saved state."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ import numpy as np
 
 from ...data.distributions.base import Distribution
 from ...data.distributions.gaussian import Gaussian
-from ...data.distributions.stacked import Stacked
 from ...data.samples.sites import Samples, Targets
 from ...data.transforms.base import Identity, Indicator, Transform, Warp
 from ...engines.censoring import Propagation
@@ -23,13 +22,14 @@ from ...ground.linear import row_products
 from ...ground.progress import Progress
 from ...ground.text import translate
 from ..base import Criterion, FittedModel
-from .censoring import Confined, first_guess, settle
+from .censoring import first_guess, settle
 from .fitting import Fit, estimate_again
 from .joint import Serial
 from .mean import Design
-from .panel import Panel, Request, mean_measurements
+from .panel import Panel, mean_measurements
 from .periods import Period, Snapshot
 from .pieces import Patches, widen
+from .prediction import predict_scores, predict_values, remark_on_times
 from .reml import Estimate, Regression
 from .spatial import FieldSettings
 
@@ -141,83 +141,21 @@ class FittedPanel(FittedModel):
         return replace(self, time=time.strip())
 
     def remark_on_targets(self, targets: Targets, progress: Progress) -> None:
-        clock = self.panel.clock
-        times = self.panel.request(targets.take(targets.complete(())), np.nan).times
-        if np.isnan(times).any():
-            progress.inform(
-                translate(
-                    "Points with no time in '{name}' are predicted for {period}.", name=clock.name, period=self.period()
-                )
-            )
-        times = times[~np.isnan(times)]
-        if len(times):
-            (progress.warn if self.time else progress.inform)(
-                translate("Points with a time in '{name}' are predicted for that time.", name=clock.name)
-            )
-        if np.any(clock.index(times) < 0):
-            progress.warn(
-                translate("Some points are at times that were not sampled. They assume that the time effect goes on.")
-            )
+        remark_on_times(self, targets, progress)
 
     def predict(self, targets: Targets) -> Distribution:
-        request = self._request(targets)
-        drawn = np.isnan(request.times) & isinstance(self.transform, Warp)
-        visit = self.panel.find(request.stations, request.times)
-        confined = (visit >= 0) & self.design.censored[visit] & (self.default_threshold() is None)
-        if not (drawn.any() or confined.any()):
-            return self.transform.restore(self._scores(targets, request))
-        parts: list[tuple[Array, Distribution]] = []
-        rows = np.flatnonzero(~(drawn | confined))
-        if len(rows):
-            parts.append((rows, self.transform.restore(self._scores(targets.take(rows), request.take(rows)))))
-        if drawn.any() and isinstance(self.transform, Warp):
-            parts.append((np.flatnonzero(drawn), self._whole_period.mean(targets.take(drawn), self.transform)))
-        if confined.any() and self.propagation is not None:
-            rows = np.searchsorted(np.flatnonzero(self.design.censored), visit[confined])
-            cavity = self.propagation.cavity_mean[rows], self.propagation.cavity_variance[rows]
-            bounds = (bound[visit[confined]] for bound in self.design.bounds)
-            parts.append((np.flatnonzero(confined), Confined(*cavity, next(bounds), next(bounds), self.transform)))
-        return Stacked(parts)
+        return predict_values(self, targets)
 
     def predict_scores(self, targets: Targets) -> Gaussian:
         """On the modelled scale."""
-        return self._scores(targets, self._request(targets))
-
-    def _request(self, targets: Targets) -> Request:
-        clock = self.panel.clock
-        time = clock.times[0] if len(clock) == 1 and not self.time else clock.read(np.array([self.time]))[0]
-        request = self.panel.request(targets, float(time))
-        self.design.require_extendable(request.times)
-        return request
-
-    def _scores(self, targets: Targets, request: Request) -> Gaussian:
-        design, regression = self.design, self.regression
-        sites = design.sites(targets, request)
-        matrix = design.terms.matrix(sites)
-        products, variance = np.empty((len(matrix), len(regression.root) + 1)), np.empty(len(matrix))
-        for _, rows, patch, local in self.patches.serve(request):
-            products[rows], variance[rows] = self.estimate.covariance.condition(patch, local)
-        unexplained = product(matrix - products[:, :-1], regression.root.T)
-        variance += row_products(unexplained, unexplained)
-        variance += design.unseen_variance(sites, request, regression.coefficients)
-        mean = product(matrix, regression.coefficients) + products[:, -1]
-        # A visit that was made comes back exactly, free of rounding.
-        visit, scale = self.panel.find(request.stations, request.times), design.data.variance
-        certain = (request.stations >= 0) & (variance < 1e-9 * scale)
-        made = certain & (visit >= 0) & (np.abs(mean - design.values[visit]) < 1e-6 * scale**0.5)
-        mean, variance = np.where(made, design.values[visit], mean), np.where(certain, 0.0, variance)
-        confined = (visit >= 0) & design.censored[visit]
-        if self.propagation is not None:
-            rows = np.searchsorted(np.flatnonzero(design.censored), visit[confined])
-            _, mean[confined], variance[confined] = (column[rows] for column in self.propagation.posterior)
-        return Gaussian.from_variance(mean, variance)
+        return predict_scores(self, targets)
 
     @cached_property
-    def _whole_period(self) -> Period:
+    def whole_period(self) -> Period:
         times = self.panel.clock.times
         return Period(self.design, self.patches, times, 1000 if len(times) <= 40 else 200)
 
-    def snapshot(self, count: int, seed: int, progress: Progress | None = None) -> Snapshot | None:
+    def snapshot(self, count: int, seed: int) -> Snapshot | None:
         """None where the map is no transform of one Gaussian field."""
         times = self._mapped_times
         if self.default_threshold() is not None or (len(times) > 1 and isinstance(self.transform, Warp)):

@@ -11,7 +11,7 @@ import numpy as np
 from ...data.distributions.draws import Draws
 from ...data.samples.sites import Targets
 from ...data.transforms.base import Warp
-from ...engines.covariance.variogram import Variogram
+from ...engines.covariance.variogram import Structure, Variogram
 from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.lapack import product
@@ -140,7 +140,8 @@ class Snapshot:
 
     @classmethod
     def of(cls, period: Period) -> Snapshot:
-        panel, times, sills, nugget = period.design.panel, period.times, {}, 0.0  # type: ignore[var-annotated]
+        panel, times, nugget = period.design.panel, period.times, 0.0
+        sills: dict[Structure, float] = {}
         for source in period.patches.covariance.sources(panel.clock, times):
             variance = source.variance * float(
                 np.sum(source.course.gather(np.full((len(times), 1), 1 / len(times))) ** 2)
