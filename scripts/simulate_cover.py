@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sillmap.core.models.betanngp.simulation import simulate
+from sillmap.core.models.betanngp.synthetic import simulate
 
 SAMPLES = Path(__file__).resolve().parents[1] / "samples"
 SIDE = 10_000  # metres for the design's unit square

@@ -10,7 +10,7 @@ from ..core.data.samples.tiling import spread_rows
 from ..core.engines.covariance.empirical import Lags, directional_variograms
 from ..core.engines.covariance.fitting import VariogramFit, VariogramSettings, fit_variogram
 from ..core.engines.covariance.skill import Judge
-from ..core.engines.covariance.variogram import Variogram
+from ..core.engines.covariance.variogram import Variogram, singular_message
 from ..core.ground.progress import Progress
 from ..core.ground.text import format_share, translate
 
@@ -40,7 +40,7 @@ def study_layer(
 def score_in_words(judge: Judge, variogram: Variogram, progress: Progress) -> str:
     skill = judge.skill(variogram, progress)
     if skill is None:
-        return translate("The covariance matrix is singular. Give the variogram a nugget.")
+        return singular_message()
     return translate(
         "Cross-validation on {scale}: RMSE {rmse}; {coverage} of the samples lie in their 95% interval.",
         scale=judge.observations.transform.label(),

@@ -15,7 +15,7 @@ from ...core.ground.parallel import map_tasks
 from ...core.ground.progress import Progress
 from ...core.models.base import Model
 from ...core.models.betanngp import BetaNNGP
-from ...core.models.betanngp.simulation import TRUTH, beta_draws, simulate
+from ...core.models.betanngp.synthetic import TRUTH, beta_draws, simulate
 from ...core.models.kriging import Kriging
 from ...core.models.storage import load_model
 from ..harness import PEERS, Bench, Figure, speed

@@ -22,13 +22,11 @@ class Parameter(NamedTuple):
     upper: float = np.nan
 
 
-def coefficient_parameters(
-    terms: Terms, coefficients: Array, covariance: Array, level: float, prefix: str = ""
-) -> list[Parameter]:
+def coefficient_parameters(terms: Terms, coefficients: Array, covariance: Array, level: float) -> list[Parameter]:
     """Rows for the coefficients of `terms.matrix`, in the data's units, with normal intervals."""
     convert = terms.to_data_units()
     deviations = np.sqrt(np.maximum(np.diag(convert @ covariance @ convert.T), 0))
-    return normal_parameters([prefix + name for name in terms.names], convert @ coefficients, deviations, level)
+    return normal_parameters(terms.names, convert @ coefficients, deviations, level)
 
 
 def normal_parameters(names: Sequence[str], estimates: Array, deviations: Array, level: float) -> list[Parameter]:

@@ -32,7 +32,11 @@ def panel():
     visits = SOIL.take(np.tile(np.arange(25), 3))
     years = np.repeat(["2001", "2002", "2003"], 25)
     noise = np.random.default_rng(1).normal(0, 0.1, 75)
-    return replace(visits, values=visits.values * np.exp(noise) * np.repeat([0.7, 1, 1.5], 25), columns={**visits.columns, "year": years})
+    return replace(
+        visits,
+        values=visits.values * np.exp(noise) * np.repeat([0.7, 1, 1.5], 25),
+        columns={**visits.columns, "year": years},
+    )
 
 
 def blend(samples):

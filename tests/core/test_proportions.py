@@ -15,7 +15,7 @@ from sillmap.core.ground.progress import Progress
 from sillmap.core.models.betanngp import BetaNNGP
 from sillmap.core.models.betanngp.distribution import InflatedBeta
 from sillmap.core.models.betanngp.logit_normal import BetaTable
-from sillmap.core.models.betanngp.simulation import TRUTH, simulate
+from sillmap.core.models.betanngp.synthetic import TRUTH, simulate
 from sillmap.core.models.storage import load_model, save_model
 from sillmap.core.validation.scores import cross_validate
 from sillmap.tests.support.data import ROOT, reference
