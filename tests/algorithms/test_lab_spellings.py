@@ -58,12 +58,19 @@ EXACT = {
     "unit in a few cells": wells([f"{value / 1000:g}mg/l" if value > 30 else value for value in TRUE], unit="ug/L"),
     "Environment Agency": wells(MIXED, {"determinand.unit.label": third("mg/l", "ug/l")}),
     "units in words": wells(MIXED, {"Units of Measure": third("Parts per million", "Parts per billion")}),
+    "flows": wells(third(TRUE / 0.3048**3, TRUE), unit=third("ft3/sec", "m3/sec")),
+    "with an uncertainty": wells([f"{value} ± 0.1" for value in TRUE]),
+    "the metal in its unit": wells(MIXED, unit=third("mg/L As", "µg As/L")),
     "units under any name": wells(MIXED, ResultMe_1=third("mg/l", "ug/l")),
     "another analyte's flag": wells(Cd=VARIED, Cd_below_lod=LOW.astype(int)),
 }
 CENSORED = {
     "qualifier with idle words": wells(VARIED, {"Lab Qual Code": low("U")}),
     "qualifier under any name": wells(VARIED, VQ=low("U")),
+    "U with a suffix": wells(VARIED, qualifier=low(np.resize(["U1", "UF1", "U*+", "UL", "U^"], len(ROW)))),
+    "limit in the qualifier": wells(low(np.nan, TRUE), qualifier=low([f"<{value}" for value in VARIED])),
+    "half the limit already": wells(low(VARIED / 2, TRUE), qualifier=low("U"), RL=low(VARIED, 1)),
+    "limit in its own unit": wells(low("ND", TRUE.astype(str)), {"RL (mg/L)": VARIED / 1000}, unit="ug/L"),
     "K at the limit": wells(VARIED, remark=low("K"), rl=low(VARIED, 1)),
     "below a limit": wells(VARIED, {"Below Detection Limit": low("Y", "N")}),
     "sign in the name": wells(VARIED, {"<LQ": low("Sí", "No")}),
@@ -92,6 +99,9 @@ DOUBTED = {
     "Not detected (23)": wells(low(0, TRUE), comments=low("Not detected")),
     "could not be read": wells(np.where(TRUE > 30, "30-60", TRUE.astype(str))),
     "lower limit than theirs": wells(low("<LQ", TRUE.astype(str)), LD=0.6),
+    "TNTC": wells(np.where(TRUE > 30, "TNTC", TRUE.astype(str))),
+    "1 (23)": wells(VARIED, flag=low(1, 0)),
+    "– (23)": wells(VARIED, detect_flag=low("", "Y")),
     "holds -999": wells(np.where(ROW < 3, -999, TRUE)),
     "holds 9999": wells(np.where(ROW < 3, 9999, TRUE)),
     "Leachate (16)": wells(UNLIKE, ActivityMediaName="Water", ActivityMediaSubdivisionName=third("Leachate", "Well")),
@@ -144,6 +154,14 @@ def test_dry_and_wet_weights_are_kept_apart(modelled):
     table = wells(UNLIKE, unit="mg/kg", basis=third("Wet", "Dry"))
     with pytest.raises(QgsProcessingException, match="As dry" if modelled.imported else "mg/kg dry"):
         modelled(table)
+
+
+def test_leaching_tests_are_kept_apart(modelled):
+    table = wells(UNLIKE, unit="ug/L", Result_Type=third("leached_REG", "REG"))
+    if modelled.imported:
+        assert_allclose(modelled(table)[0][:, 0], TRUE[~THIRD])
+    else:
+        assert "leached (16)" in modelled(table)[1]
 
 
 def test_an_analyte_that_was_not_measured_is_no_warning_in_an_imported_layer(modelled):

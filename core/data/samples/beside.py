@@ -13,7 +13,7 @@ from .codes import holds_marks
 from .labels import Cells, per_label, read_labels
 from .numbers import Numbers
 from .roles import columns_for, companions, name_words, role_of
-from .units import holds_units, is_ratio
+from .units import holds_units, is_ratio, unit_in_name
 
 Companions = Mapping[str, Sequence[str]]  # columns by role
 _TEXT_WORDS = ("text", "tex", "txt", "texto", "string", "raw")
@@ -55,6 +55,7 @@ def read_limits(
         for kind in _paired(name, columns_for(table, "limit kind"))[:1]:
             upper = per_label(read_labels(table[kind]), lambda text: "upper" in text.lower(), bool)
         own = read_units(table, _paired(name, columns["limit unit"]), count)
+        own = np.where((own == "") & is_ratio(unit_in_name(name)), unit_in_name(name), own)
         own = own if found.units is None else np.where(found.units == "", own, found.units)
         new = ~settled & (found.values > 0) & ((upper == above) | (above & np.isnan(limits)))
         limits, units = np.where(new, found.values, limits), np.where(new, own, units)

@@ -26,7 +26,8 @@ class Mark(IntEnum):
 _CODES = {
     Mark.REJECTED: r"U?R",
     Mark.ABOVE: r">=?|≥|>[A-Z]{2,4}|GT|TNTC|EX",
-    Mark.BELOW: r"<=?|≤|<[A-Z.]{2,6}|[BCHJ]?U[BDHJQ]{0,2}[*+-]?|UDL|N\.?D\.?|BDL|BLD|BMDL|LT",
+    Mark.BELOW: r"<=?|≤|<[A-Z.]{2,6}|[BCHJ]?U([BDHJQ]{0,2}|[EKLMNX]|F?\d)[*+^-]{0,3}\d?|UDL"
+    r"|N\.?D\.?|BDL|BLD|BMDL|LT",
     Mark.UNQUANTIFIED: r"BQL|BRL|BLQ|DNQ",
 }
 _PHRASES = {
@@ -99,6 +100,11 @@ def marked_undetected(labels: Array, role: str) -> Array:
     if np.mean(yes | no | (marks != Mark.OTHER) | np.isin(np.char.lower(labels), _UNREMARKABLE)) < 0.8:
         return np.zeros(len(labels), bool)
     return np.asarray((no if role == "detected" else yes) | (marks == Mark.BELOW))
+
+
+def is_leachate(kinds: Array) -> Array:
+    """Results of a leaching test, which ESdat marks only in their type."""
+    return per_label(kinds, lambda text: bool(re.match("leach|lixivi|tclp", text.lower())), bool)
 
 
 def fraction_keys(labels: Array) -> Array:

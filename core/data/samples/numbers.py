@@ -39,7 +39,8 @@ _ABOVE = re.compile(r"(?:>=?|≥) ?|(?:greater than|gt|mayor (?:que|de|a)|superi
 _QUALIFIED = re.compile(
     rf"(.*\d)(?: ?((?:U|J)[BDHJ]?[*+-]?|\*+)| \(?([BDEHJRU]{{1,3}}[*+-]?|u|ND)\)?| ?\((?i:{_LIMIT_NAME})\))"
 )
-_WITH_UNIT = re.compile(r"(.*?\d) ?((?![eE][+-]?\d)(?:[^\W\d]|%).*?)( [A-Z]{1,2})?")
+_UNCERTAINTY = re.compile(r"(?<=\d) ?(?:±|\+/-) ?\d[\d.,]*(?: ?%)?")
+_WITH_UNIT = re.compile(r"(.*?\d) ?((?![eE][+-]?\d)(?:[^\W\d]|%).*?)( [BDEHJRU]{1,2})?")
 MISSING_CODES = (-99, -99.9, -999, -999.9, -9999, -99999)
 _NUMBER = re.compile(r"(<=?|≤|>)?([+-]?)(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?(?:\s?%)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
@@ -122,7 +123,7 @@ def _tidy(text: str) -> str:
         # Only full-width forms are folded: 10² must not become 102.
         text = re.sub("[！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
         text = re.sub(r"−|–(?=\d)", "-", text)
-    return _GROUP_SPACE.sub("", text.strip())
+    return _GROUP_SPACE.sub("", _UNCERTAINTY.sub("", text).strip())
 
 
 def _part_unit(text: str) -> tuple[str, str]:

@@ -5,6 +5,7 @@ The importer and every algorithm that reads a layer share this, so a result mean
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
 from .beside import Companions, read_limits, read_units
-from .codes import Mark, is_ambiguous, marked_undetected, read_mark, says_yes
+from .codes import Mark, is_ambiguous, is_leachate, marked_undetected, read_mark, says_yes
 from .labels import Cells, listed, per_label, read_labels, tally
 from .numbers import MISSING_CODES, Numbers, read_numbers
 from .roles import columns_for, flag_names, role_of
@@ -116,6 +117,10 @@ def qualify(
     units = with_written_units(results, read_units(table, columns["unit"], count), heading, field)
     for name in columns.get("text", ()):
         results = _with_text(results, read(table[name], name))
+    for name in columns["qualifier"]:
+        labels = read_labels(table[name])
+        if (bounds := per_label(labels, lambda text: bool(re.match(r"[<>]=? ?\d", text)), bool)).any():
+            results = _with_text(results, read(np.where(bounds, labels, "").tolist(), name))
     high = results.above | (marks == Mark.ABOVE)
     limits, limit_units = read_limits(table, columns, high, read)
     for name in columns["qualifier"]:
@@ -130,6 +135,9 @@ def qualify(
     # Zero is no limit, unless the scale has negative values too, as logarithms do.
     positive = np.isfinite(limits) | (not (values < 0).any())
     borrowed = (below | above) & (np.isnan(values) | (below & (values <= 0) & positive))
+    limited = below & (values > 0) & np.isfinite(limits) & ((limit_units == "") | (limit_units == units))
+    if limited.any() and np.allclose(2 * values[limited], limits[limited]):
+        borrowed |= limited  # the export has already put half the limit in their place
     bases, limit_bases = (per_label(texts, lambda text: read_unit(text).basis) for texts in (units, limit_units))
     bases = np.where(borrowed & (bases == ""), limit_bases, bases)
     for name in columns.get("basis", ()):
@@ -139,7 +147,9 @@ def qualify(
         weights = per_label(read_labels(table[name]), read_weight)
         # Water samples are often marked wet, which says nothing of a mass in a volume.
         unsaid = (kinds_of(units) == "mass/mass") & ~per_label(bases, lambda text: text.endswith(("dry", "wet")), bool)
-        bases = np.where(unsaid, np.char.strip(np.char.add(np.char.add(bases, " "), weights)), bases)
+        bases = _joined(bases, np.where(unsaid, weights, ""))
+    for name in columns_for(table, "kind") if "basis" in columns else ():
+        bases = _joined(bases, np.where(is_leachate(read_labels(table[name])), "leached", ""))
     return Results(np.where(borrowed, limits, values), below, above, units, bases)
 
 
@@ -271,6 +281,10 @@ def _marks(table: Cells, field: str, columns: Companions, count: int, progress: 
                 translate("Other marks in '{column}' change no value: {marks}.", column=name, marks=tally(labels[kept]))
             )
     return marks
+
+
+def _joined(first: Array, second: Array) -> Array:
+    return np.char.strip(np.char.add(np.char.add(first, " "), second)) if (second != "").any() else first
 
 
 def _with_text(results: Results, text: Numbers) -> Results:

@@ -11,7 +11,7 @@ import numpy as np
 from ...ground.arrays import Array
 from ...ground.text import translate
 from .beside import Companions
-from .codes import Mark, holds_marks, is_ambiguous, read_mark
+from .codes import Mark, holds_marks, is_ambiguous, marked_undetected, read_mark
 from .labels import Cells, listed, per_label, read_labels, tally
 from .numbers import MISSING_CODES, is_result
 from .results import Results
@@ -21,7 +21,8 @@ TOPIC = "unread"
 _HIGH_CODES = (9999, 99999, 999999)
 _QUANTIFICATION = re.compile(r"< ?l\.?o?\.?[cq]\.?", re.IGNORECASE)
 _DETECTION_LIMIT = re.compile(r"(lod|mdl|dl|ld|ldd|limite(de)?deteccion|(method)?detectionlimit|limitofdetection)")
-_YES, _NO = {"y", "yes", "true", "sí", "si"}, {"", "n", "no", "false"}
+_BEYOND = re.compile(r"uj?|tntc|too numerous.*|incontables?|trazas?|traces?|tr\.?|ausen(cia|te)|absent", re.IGNORECASE)
+_YES, _NO = {"1", "y", "yes", "true", "sí", "si"}, {"", "0", "n", "no", "false"}
 _MOST_SEARCHED = 100
 
 
@@ -44,7 +45,11 @@ class Suspicions:
         """Cells with no value that hold a number or a sign all the same. They are seldom a fair sample."""
 
         def is_lost(text: str) -> bool:
-            return bool(re.search(r"^[^#]*[\d<>]", text)) and not is_result(text) and not re.search(r"\bU?R\)?$", text)
+            return (
+                bool(re.search(r"^[^#]*[\d<>]", text) or _BEYOND.fullmatch(text))
+                and not is_result(text)
+                and not re.search(r"\bU?R\)?$", text)
+            )
 
         rows = rows[~self.results.present[rows]]
         cells = self.labels(self.field)[rows] if len(rows) else np.zeros(0, str)
@@ -59,11 +64,14 @@ class Suspicions:
         return (message,)
 
     def _ambiguous(self, rows: Array, name: str) -> Iterator[str]:
-        for column in self.columns.get("qualifier", ()):
+        detected = self.columns.get("detected", ())
+        # Where a flag of detection never says no, an empty one may.
+        silent = [column for column in detected if not marked_undetected(self.labels(column), "detected").any()]
+        for column in (*self.columns.get("qualifier", ()), *silent):
             labels = self.labels(column)[rows]
             answers = set(np.char.lower(labels).tolist())
             yes_or_no = len(answers) > 1 and answers & _YES and answers <= _YES | _NO
-            if (marked := labels != "" if yes_or_no else is_ambiguous(labels)).any():
+            if (marked := (labels == "") == (column in silent) if yes_or_no else is_ambiguous(labels)).any():
                 yield translate(
                     "'{column}' marks values of '{name}' with {marks}, whose meaning differs between agencies, and "
                     "they were used as measured. Replace the marks with < or >, or remove them.",

@@ -52,6 +52,7 @@ _TERMS = {
     for symbol, (kind, size) in _PREFIXED.items()
     for prefix, factor in _PREFIXES.items()
 } | _PLAIN
+_FLOWS = {"m3": 1.0, "l": 1e-3, "ft3": 0.3048**3}  # a second; elsewhere s is the siemens
 _NO_UNIT = re.compile(
     r"|-+|none|n/?a|null|unitless|adimensional|s\.?u\.?|stdunits|(u|ud|uds|unid|unidades)?\.?(de)?ph(units?)?"
 )
@@ -61,7 +62,9 @@ _BASES = (
     re.compile(rf"(?<=/)(?:l|kg|m3)\b( (?:de )?(?:{_SPECIES}))$"),
     re.compile(rf"^[munk]?g([ -]?(?:{_SPECIES}))(?= ?/)"),
 )
+_METALS = "al|as|ca|cd|cr|cu|fe|hg|mg|mn|na|ni|pb|se|zn"  # counted as themselves, so they name no basis
 _SPELLED = {
+    rf"(/l|/kg) (?:de )?(?:{_METALS})$|^([munk]g) (?:{_METALS}) ?(?=/)": r"\1\2",
     r"parts? per (m|b)illion": r"pp\1",
     r" (per|por) ": "/",
     r" \((lc|25 c)\)$": "",
@@ -172,6 +175,8 @@ def _measure(text: str) -> Unit:
         return Unit("")
     if degrees := re.fullmatch(r"(?:°|deg\.?|degrees)([cf])", text):
         return Unit("temperature") if degrees[1] == "c" else Unit("temperature", 5 / 9, 32.0)
+    if flow := re.fullmatch(r"(m3|l|ft3)/s(?:ec|eg)?", "ft3/s" if text == "cfs" else text):
+        return Unit("flow", _FLOWS[flow[1]])
     match = re.fullmatch(r"([^/]+)(?:/(100|10)?([^/]+))?", text)
     if match is None or any(term not in _TERMS for term in (match[1], match[3]) if term):
         return Unit(text, known=False)
