@@ -83,7 +83,7 @@ def read_samples(
     for message in () if progress.has_noted(TOPIC) else facts.doubts:
         progress.doubt(message, TOPIC)
     known = layer.samples.unit or facts.unit
-    samples = replace(layer.samples, unit=_unit(job, field, known) if field == job.text("FIELD") else known)
+    samples = replace(layer.samples, unit=given_unit(job, field, known) if field == job.text("FIELD") else known)
     able = job.algorithm.parameterDefinition("NONDETECTS") is not None
     kept = able and not job.integer("NONDETECTS")
     note_intervals(field, samples.bounds, progress, kept=kept, able=able)
@@ -109,7 +109,7 @@ def sample_layer(
     return SampleLayer(samples, Predictors(), plane, features, rows)
 
 
-def _unit(job: Job, field: str, known: str) -> str:
+def given_unit(job: Job, field: str, known: str) -> str:
     """`UNIT` is a label and converts nothing, so one that contradicts the layer's would mislead."""
     given = job.text("UNIT").strip()
     said, found = read_unit(given), read_unit(known)
