@@ -18,7 +18,7 @@ from ...ground.arrays import Array
 from ...ground.errors import FitError, InputError
 from ...ground.progress import Note, Progress
 from ...models.base import FittedModel
-from ...models.cokriging.model import CoKriging, FittedCoKriging
+from ...models.cokriging import CoKriging, FittedCoKriging
 from ...models.kriging import FittedKriging, Kriging
 from ...models.stacking import probability_errors, score
 from ...validation.scores import Validation, validate_on_folds

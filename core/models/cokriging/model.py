@@ -1,40 +1,32 @@
-"""Co-kriging as a model: its description, its fit and its saved state."""
+"""Co-kriging as a model: its settings, and the choices made in fitting it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...data.distributions.base import Distribution
-from ...data.distributions.gaussian import Gaussian
 from ...data.samples.locations import find_locations
-from ...data.samples.predictors import Predictors, Terms
-from ...data.samples.sites import Samples, Targets
+from ...data.samples.predictors import Predictors
+from ...data.samples.sites import Samples
 from ...data.transforms.base import Indicator, Transform
-from ...data.transforms.fitting import fit_transform, transform_from_state
+from ...data.transforms.fitting import fit_transform
 from ...engines.covariance.fitting import VariogramSettings, observe
 from ...engines.covariance.remarks import warn_if_skewed
-from ...engines.covariance.variogram import Variogram, singular_message
-from ...engines.estimates import Parameter, coefficient_parameters
+from ...engines.covariance.variogram import Variogram
 from ...ground.arrays import Array
-from ...ground.errors import FitError, InputError
-from ...ground.files import State
+from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from ..base import FittedModel, Model
+from ..base import Model
 from .coregionalisation import Coregionalisation
-from .fitting import fit_coregionalisation
-from .rows import Table, Variable, tabulate
+from .fitted import FEWEST_SAMPLES, FittedCoKriging, Fitting, fit_jointly
+from .rows import Variable
 from .scales import matching_scale, symmetric_scale
-from .solving import Solver
 
 MOST_SECONDARY = 10
-FEWEST_SAMPLES = 10
 MOST_ROWS, MOST_GLOBAL, MOST_NEAR = 200_000, 10_000, 300
 
 
@@ -81,7 +73,7 @@ class CoKriging(Model):
             if isinstance(held, VariogramSettings) and replace(held, anisotropy=False) != VariogramSettings():
                 held = held.fit(data, progress.part(0, 0.2), needs_sill=True).variogram
             how = Fitting(held if isinstance(held, Variogram) else None, anisotropic)
-            model = _fitted(tuple(variables), how, self.neighbours, shown, progress)
+            model = fit_jointly(tuple(variables), how, self.neighbours, shown, progress)
         model.solver  # noqa: B018 (so that a singular matrix is found now)
         _explain(model, progress)
         return model
@@ -117,142 +109,6 @@ class CoKriging(Model):
         tolerance = find_locations(samples.coordinates).tolerance
         distances = (cKDTree(other.coordinates).query(self.places)[0] for other in self.secondary)
         return tuple(bool(np.mean(distance <= tolerance) >= 0.9) for distance in distances)
-
-
-@dataclass(frozen=True, eq=False)
-class Fitting:
-    """How the coregionalisation was fitted, so that a fold can be fitted the same way."""
-
-    held: Variogram | None
-    anisotropic: bool
-    start: Array | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class FittedCoKriging(FittedModel):
-    kind: ClassVar[str] = "cokriging"
-
-    variables: tuple[Variable, ...]
-    coregionalisation: Coregionalisation
-    neighbours: int | None
-    shown: tuple[bool, ...]  # the secondary fields that stay in sight at a held-out sample
-    fitting: Fitting | None = None  # None where the coregionalisation was given
-
-    @property
-    def samples(self) -> Samples:  # type: ignore[override]
-        return self.variables[0].samples
-
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        return self.variables[0].terms.predictors.covariates
-
-    @cached_property
-    def table(self) -> Table:
-        return tabulate(self.variables)
-
-    @cached_property
-    def solver(self) -> Solver:
-        try:
-            model = self.coregionalisation.rescaled(1 / self.table.deviations)
-            return Solver(self.table, model, self.neighbours, Progress())
-        except np.linalg.LinAlgError as error:
-            raise FitError(singular_message()) from error
-
-    @property
-    def correlations(self) -> Array:
-        """Of each secondary field with the value, at one place, on their transformed scales."""
-        total = self.coregionalisation.total
-        return total[0, 1:] / np.sqrt(total[0, 0] * np.diag(total)[1:])
-
-    def predict(self, targets: Targets) -> Distribution:
-        return self.variables[0].transform.restore(self.predict_scores(targets))
-
-    def predict_scores(self, targets: Targets) -> Gaussian:
-        design, deviation = self.variables[0].terms.matrix(targets), self.table.deviations[0]
-        mean, variance = self.solver.solve(targets.coordinates, design)
-        # As in a regression, each sill and weight that was estimated adds about 1/n to the variance.
-        estimated = 0 if self.fitting is None else 4 + 2 * len(self.variables)
-        widening = 1 + estimated / max(int(np.sum(~self.samples.censored)), FEWEST_SAMPLES)
-        return Gaussian(design @ self.table.centres[0] + deviation * mean, deviation * np.sqrt(variance * widening))
-
-    def refit(self, samples: Samples, progress: Progress) -> FittedCoKriging:
-        """A held-out sample takes its secondary values with it, where the places to predict have none."""
-        tolerance, first = self.table.tolerance, self.variables[0]
-        gone = self.samples.coordinates[cKDTree(samples.coordinates).query(self.samples.coordinates)[0] > tolerance]
-        terms = first.terms.predictors.fit(samples, progress)
-        transform = first.transform
-        if transform.kind in ("normal_score", "boxcox"):
-            transform = fit_transform(transform.kind, samples, terms.matrix(samples), None, progress)
-        variables = [Variable(samples, terms, transform)]
-        for other, shown in zip(self.variables[1:], self.shown):
-            if len(gone) and not shown:
-                other = other._replace(
-                    samples=other.samples.take(cKDTree(gone).query(other.samples.coordinates)[0] > tolerance)
-                )
-                other.samples.require(3)
-            variables.append(other)
-        if self.fitting is None:
-            return replace(self, variables=tuple(variables))
-        return _fitted(tuple(variables), self.fitting, self.neighbours, self.shown, progress)
-
-    def parameters(self, level: float = 0.95) -> list[Parameter]:
-        first, deviation = self.variables[0], self.table.deviations[0]
-        own = slice(len(first.terms))
-        coefficients = self.table.centres[0] + deviation * self.solver.coefficients[own]
-        rows = coefficient_parameters(first.terms, coefficients, deviation**2 * self.solver.covariance[own, own], level)
-        numbers = self.coregionalisation.variogram(0).numbers() | first.transform.numbers()
-        numbers |= {
-            f"rho:{other.samples.name}": value for other, value in zip(self.variables[1:], self.correlations.tolist())
-        }
-        return rows + [Parameter(name, value) for name, value in numbers.items()]
-
-    def title(self) -> str:
-        names = ", ".join(other.samples.name for other in self.variables[1:])
-        return translate("Co-kriging of {scale}, with {names}", scale=self.variables[0].transform.label(), names=names)
-
-    def state(self) -> State:
-        how = self.fitting
-        return {
-            "secondary": [other.samples.state() for other in self.variables[1:]],
-            "terms": [item.terms.state() for item in self.variables],
-            "transforms": [item.transform.state() for item in self.variables],
-            "coregionalisation": self.coregionalisation.state(),
-            "neighbours": self.neighbours,
-            "shown": list(self.shown),
-            "fitting": how
-            and {"held": how.held and how.held.state(), "anisotropic": how.anisotropic, "start": how.start},
-        }
-
-
-def from_state(state: State, samples: Samples) -> FittedCoKriging:
-    everything = [samples, *map(Samples.from_state, state["secondary"])]
-    parts = zip(everything, map(Terms.from_state, state["terms"]), map(transform_from_state, state["transforms"]))
-    how = state["fitting"]
-    return FittedCoKriging(
-        tuple(Variable(*part) for part in parts),
-        Coregionalisation.from_state(state["coregionalisation"]),
-        None if state["neighbours"] is None else int(state["neighbours"]),
-        tuple(map(bool, state["shown"])),
-        how
-        and Fitting(
-            how["held"] and Variogram.from_state(how["held"]), bool(how["anisotropic"]), np.array(how["start"], float)
-        ),
-    )
-
-
-def _fitted(
-    variables: tuple[Variable, ...], how: Fitting, neighbours: int | None, shown: tuple[bool, ...], progress: Progress
-) -> FittedCoKriging:
-    table = tabulate(variables)
-    if how.held is not None and not how.held.has_sill:
-        raise InputError(translate("Co-kriging needs a variogram with a sill."))
-    held = how.held and how.held.scaled(table.deviations[0] ** -2)
-    estimate = fit_coregionalisation(table.rows, held, how.anisotropic, how.start, progress)
-    if not estimate.converged:
-        progress.doubt(translate("The joint model of the variables did not converge. Try fewer secondary fields."))
-    return FittedCoKriging(
-        variables, estimate.model.rescaled(table.deviations), neighbours, shown, replace(how, start=estimate.point)
-    )
 
 
 def _explain(model: FittedCoKriging, progress: Progress) -> None:

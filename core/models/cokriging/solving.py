@@ -53,7 +53,8 @@ class Solver:
         first = np.zeros((len(points), 1), int)
         if self._whole is not None:
             cross = model.covariance(points, first[:, 0], rows.points, rows.variable)
-            cross = whiten_rows(cross + (events == rows.event) * model.nugget[0, rows.variable], self._whole.whiteners[0])
+            cross += (events == rows.event) * model.nugget[0, rows.variable]
+            cross = whiten_rows(cross, self._whole.whiteners[0])
             return row_products(cross, cross), product(cross, self._whole.whitened[0])
         near = np.hstack(
             [
