@@ -86,7 +86,7 @@ class Suspicions:
         levels, index, counts = np.unique(values, return_inverse=True, return_counts=True)
         if len(levels) < 10 or counts[levels > 0].max(initial=0) < max(3, 0.02 * len(rows), 3 * counts.mean()):
             return
-        for column in [column for column in self.table if self._may_flag(column)][:_MOST_SEARCHED]:
+        for column in self._possible_flags:
             labels = self.labels(column)[rows]
             marks = np.unique(labels).tolist()
             for mark in marks if 1 < len(marks) <= 6 else ():
@@ -106,6 +106,15 @@ class Suspicions:
                         better=f"{self.field}_qualifier",
                     )
                     return
+
+    @cached_property
+    def _possible_flags(self) -> list[str]:
+        """Columns with few different cells; where each analyte has a column, only those next to this one."""
+        names = list(self.table)
+        at = names.index(self.field)
+        names = names if "text" in self.columns else names[max(at - 2, 0) : at + 3]
+        names = [name for name in names if self._may_flag(name)][:_MOST_SEARCHED]
+        return [name for name in names if len(set(read_labels(self.table[name][:1000]).tolist())) <= 40]
 
     @cached_property
     def _remarking(self) -> dict[str, list[str]]:
