@@ -19,6 +19,7 @@ from ...engines.simulation.layout import Layout
 from ...ground.arrays import Array, slices
 
 _KNOTS = 1024
+_MOST_CROWDED = 1 / 64  # the share of the inputs between two knots
 
 
 class Scatter(ABC):
@@ -83,11 +84,22 @@ def white_noise(generator: np.random.Generator, count: int) -> Array:
 
 
 def tabulated(function: Callable[[Array], Array], inputs: Array) -> Array:
-    """A costly continuous function of many inputs, by interpolation."""
+    """A costly continuous function of many inputs, by interpolation.
+
+    A few wild inputs, as over a raster's undeclared NoData, would leave the rest between two knots and spoil them all.
+    Such a range is halved until each part's table is fine enough.
+    """
     low, high = float(inputs.min()), float(inputs.max())
-    if inputs.size <= _KNOTS or low == high:
+    if low == high:
+        return np.full(inputs.shape, function(np.array([low]))[0])
+    if inputs.size <= _KNOTS:
         return function(inputs.ravel().astype(float)).reshape(inputs.shape)
-    table = function(np.linspace(low, high, _KNOTS))
     place = (inputs - low) * ((_KNOTS - 1) / (high - low))
     knot = np.minimum(place.astype(np.intp), _KNOTS - 2)
+    if np.bincount(knot.ravel()).max() > _MOST_CROWDED * inputs.size:
+        outputs, is_low = np.empty(inputs.shape), knot < _KNOTS // 2
+        for half in (is_low, ~is_low):
+            outputs[half] = tabulated(function, inputs[half])
+        return outputs
+    table = function(np.linspace(low, high, _KNOTS))
     return table.take(knot) + (place - knot) * np.diff(table).take(knot)
