@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 from qgis.core import QgsWkbTypes
-from shapely.geometry import MultiPoint
-from shapely.ops import unary_union
+from shapely.geometry import MultiPoint, Polygon
+from shapely.ops import transform, unary_union
 
 from ....core.data.samples.locations import diagonal, on_one_line
 from ....core.decisions.maps.grid import round_up
+from ....core.decisions.maps.polygons import wrapped
 from ....core.decisions.parcels.nodes import require_parcels, square_blocks
 from ....core.ground.arrays import Array
 from ....core.ground.errors import InputError
@@ -21,7 +22,7 @@ from ..job import Job
 from ..versions import plain_value
 from ..writing.features import write_layer, write_with_columns
 from .coordinates import Plane, transform_between
-from .features import each_feature, from_shape, read_shapes, require_fields
+from .features import each_feature, from_shape, read_shapes, require_fields, to_shape
 
 DEFAULT_BLOCKS = 60  # about; the side is then rounded up
 
@@ -31,6 +32,7 @@ class ParcelLayer:
 
     def __init__(self, job: Job, plane: Plane, samples: Array, draws: int) -> None:
         self.job, self.plane, self.source = job, plane, job.source("PARCELS")
+        self.centre = float(np.median(plane.unproject(samples)[:, 0]))
         if self.source is None:
             self.shapes, self.name_field = self._blocks(samples, draws), "block"
             self.names = [str(number + 1) for number in range(len(self.shapes))]
@@ -70,11 +72,23 @@ class ParcelLayer:
         else:
             area = MultiPoint(samples.tolist()).convex_hull
             job.progress.inform(translate("With no parcels or study area, blocks cover the samples' convex hull."))
+        if job.given("EXTENT"):
+            area = area.intersection(self._extent())
+            if not area.area:
+                raise InputError(translate("The extent holds none of the study area, or of the sampled ground."))
         side = self.length("BLOCK_SIZE") or round_up(math.sqrt(area.area / DEFAULT_BLOCKS))
         job.progress.inform(
             translate("The blocks are {side} {unit} wide.", side=side, unit=self.plane.frame.unit_label)
         )
         return square_blocks(area, side, draws, job.progress)
+
+    def _extent(self) -> Any:
+        """In the plane, where its sides may curve."""
+        box = self.job.read("Extent", "EXTENT", self.plane.crs)
+        west, south, east, north = box.xMinimum(), box.yMinimum(), box.xMaximum(), box.yMaximum()
+        corners = np.array([(west, south), (east, south), (east, north), (west, north)])
+        sides = np.linspace(corners, np.roll(corners, -1, axis=0), 16, endpoint=False, axis=1)
+        return Polygon(self.plane.project(sides.reshape(-1, 2))).buffer(0)
 
     def write(self, name: str, columns: Mapping[str, Any]) -> dict[str, str]:
         """The parcels in order, in their own CRS, with these columns. Returns the name that each column got."""
@@ -84,14 +98,18 @@ class ParcelLayer:
         return {column: column for column in columns}
 
     def write_shapes(self, name: str, shapes: Sequence[Any], columns: Mapping[str, Any]) -> None:
-        """From the plane into the samples' CRS."""
+        """From the plane into the samples' CRS, where shapes across 180° stay in one piece, as the rasters do."""
         back = transform_between(self.plane.model_crs, self.plane.crs, self.job.context)
         geometries = [from_shape(shape) for shape in shapes]
-        for geometry in geometries:
-            geometry.convertToMultiType()
+        for index, geometry in enumerate(geometries):
             if back is not None:
                 geometry.transform(back)
+                geometries[index] = from_shape(transform(self._beside_samples, to_shape(geometry)))
+            geometries[index].convertToMultiType()
         write_layer(self.job, name, columns, geometries, QgsWkbTypes.Type.MultiPolygon, self.plane.crs)
+
+    def _beside_samples(self, x: Sequence[float], y: Sequence[float]) -> tuple[Array, Sequence[float]]:
+        return wrapped(np.array(x), self.centre, self.plane.world_width), y
 
     @property
     def label_field(self) -> str:
