@@ -96,11 +96,10 @@ class ParcelRiskAlgorithm(Algorithm):
         from ..core.decisions.parcels.nodes import Nodes
         from ..core.decisions.parcels.remarks import parcel_findings, remark_on_parcels
         from ..core.decisions.parcels.spread import require_draws
-        from ..core.validation.scores import cross_validate
         from ..core.validation.verdict import judge
         from .shared.reading.parcels import ParcelLayer
         from .shared.reading.saved_model import SavedModel
-        from .shared.writing.prediction import read_limit
+        from .shared.writing.prediction import read_limit, validate
         from .shared.writing.reporting import map_scale, wants_report, write_report
 
         level, draws, progress = job.number("LEVEL") or 0.95, job.integer("DRAWS") or 500, job.progress
@@ -117,11 +116,7 @@ class ParcelRiskAlgorithm(Algorithm):
         model.remark_on_places(lambda: nodes.coordinates[:: len(nodes) // 10_000 + 1], progress)
         risk = assess(model, nodes, targets, limit, level, draws, job.seed, progress.part(0.05, 0.8))
         remark_on_parcels(risk, progress)
-        validation = None
-        if job.integer("FOLDS") != 0:
-            validation = cross_validate(
-                model, job.integer("FOLDS"), level=level, seed=job.seed, progress=progress.part(0.8, 0.9)
-            )
+        validation = validate(job, model, saved.folds, level, progress.part(0.8, 0.9))
         verdict = judge(validation, limit, model.samples, progress.notes)
         if validation is not None:
             verdict.announce(progress)

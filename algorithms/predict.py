@@ -39,15 +39,15 @@ class PredictAlgorithm(Algorithm):
         ]
 
     def execute(self, job: Job) -> None:
-        from ..core.models.storage import load_model
         from .shared.reading.coordinates import Plane
+        from .shared.reading.samples import given_unit
+        from .shared.reading.saved_model import read_model
         from .shared.writing.prediction import Prediction
 
-        model = load_model(job.text("MODEL_FILE"))
-        if job.given("TIME"):
-            model = model.at_time(job.text("TIME"))
+        model, _, folds = read_model(job)
+        given_unit(job, model.samples.name, model.samples.unit)
         plane = Plane(model.samples.frame, job.context)
         prediction = Prediction(
             job, plane, model.samples, model.covariates, model.group_label, model.default_threshold()
         )
-        prediction.write(model, job.progress)
+        prediction.write(model, job.progress, folds=folds)

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from ..data.samples.sites import Samples
+from ..ground.arrays import Array
 from ..ground.errors import FileFormatError
 from ..ground.files import State, dump_document, load_document, write_whole
 from ..ground.text import translate
@@ -17,8 +22,17 @@ VERSION = 2
 KINDS = ("kriging", "spatiolongitudinal", "betanngp", "regression", "blend", "forest", "cokriging")
 
 
-def model_text(model: FittedModel) -> str:
-    return dump_document(FORMAT, VERSION, {**model_state(model), "samples": model.samples.state()})
+class ModelFile(NamedTuple):
+    """With what later verdicts need from the run that fitted the model."""
+
+    model: FittedModel
+    doubts: tuple[str, ...] = ()
+    folds: Array | None = None  # each sample's, where the run chose them itself
+
+
+def model_text(model: FittedModel, doubts: Sequence[str] = (), folds: Array | None = None) -> str:
+    state = {**model_state(model), "samples": model.samples.state(), "doubts": list(doubts), "folds": folds}
+    return dump_document(FORMAT, VERSION, state)
 
 
 def save_model(model: FittedModel, path: str | Path) -> None:
@@ -26,7 +40,11 @@ def save_model(model: FittedModel, path: str | Path) -> None:
 
 
 def load_model(path: str | Path) -> FittedModel:
-    return load_document(path, FORMAT, VERSION, _checked_model)
+    return open_model_file(path).model
+
+
+def open_model_file(path: str | Path) -> ModelFile:
+    return load_document(path, FORMAT, VERSION, _checked_file)
 
 
 def model_state(model: FittedModel) -> State:
@@ -45,8 +63,11 @@ def model_from_state(state: State, samples: Samples) -> FittedModel:
     return model
 
 
-def _checked_model(document: State) -> FittedModel:
+def _checked_file(document: State) -> ModelFile:
     """One trial prediction, so that parts that do not fit together are reported as damage."""
     model = model_from_state(document, Samples.from_state(document["samples"]))
     model.predict(model.samples.take(slice(1)).as_targets()).mean()
-    return model
+    folds = None if document.get("folds") is None else np.array(document["folds"], int)
+    if folds is not None and (folds.shape != (len(model.samples),) or not 0 <= folds.min() < folds.max() < len(folds)):
+        raise ValueError("folds")
+    return ModelFile(model, tuple(map(str, document.get("doubts", ()))), folds)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..decisions.maps.grid import MapScale, bounds_of
+from ..decisions.maps.legends import at_time
 from ..decisions.parcels.assessment import ParcelRisk
 from ..decisions.parcels.remarks import area_words, question_title, three_digits
 from ..decisions.parcels.verdicts import verdict_categories, zone_categories
@@ -39,7 +40,7 @@ def parcel_report(
         Section(translate("Method and precision"), [*_method(risk), *verdict.evidence]),
     ]
     title = translate("Risk by parcel: {name}", name=risk.model.samples.name)
-    return Page(title, findings, sections, progress.notes, verdict)
+    return Page(at_time(title, risk.model.map_label()), findings, sections, progress.notes, verdict)
 
 
 def _parcel_map(shapes: Sequence[Any], scale: MapScale) -> MapFigure:
@@ -64,7 +65,7 @@ def verdict_caption(level: float) -> str:
 
 
 def _verdict_map(risk: ParcelRisk, names: Sequence[str], scale: MapScale) -> Picture:
-    shapes, samples = risk.nodes.shapes, risk.model.samples
+    shapes, samples = risk.nodes.shapes, risk.model.mapped_samples()
     figure = verdict_figure(shapes, risk.columns["status"], risk.limit.below, scale)
     figure.samples(samples.coordinates, samples, risk.limit)
     name_parcels(figure, shapes, names)
@@ -77,7 +78,8 @@ def _zone_map(risk: ParcelRisk, zones: Sequence[Any], scale: MapScale) -> Pictur
     found = [(zone, kind.value) for zone, kind in zip(zones, categories) if not zone.is_empty]
     figure.polygons([zone for zone, _ in found], [value for _, value in found], categories)
     figure.outlines(risk.nodes.shapes if len(risk.nodes.shapes) < 500 else [])
-    figure.samples(risk.model.samples.coordinates, risk.model.samples, risk.limit)
+    samples = risk.model.mapped_samples()
+    figure.samples(samples.coordinates, samples, risk.limit)
     return figure.picture(
         translate(
             "Each zone holds throughout, all at once, with a chance of {level}: around every place in it, at least "

@@ -11,6 +11,7 @@ from ..ground.text import translate
 from ..models.base import FittedModel
 
 _MOST_RANGES_OUTSIDE = 5
+PLACES = "places"  # the topic of doubts about where a model is used, rather than about the model
 
 
 def caution_on_means(model: FittedModel, means: Array, progress: Progress) -> None:
@@ -26,7 +27,8 @@ def caution_on_means(model: FittedModel, means: Array, progress: Progress) -> No
                 value=float(means[excess.argmax()]),
                 low=low,
                 high=high,
-            )
+            ),
+            PLACES,
         )
     elif low >= 0 > means.min(initial=0) / (high - low) + 1e-9:
         progress.warn(

@@ -43,7 +43,7 @@ class Verdict:
 
 def judge(validation: Validation | None, limit: Limit | None, samples: Samples, notes: Sequence[Note] = ()) -> Verdict:
     """A fault counts when it is both beyond chance and large enough to matter. Any doubt among `notes` counts."""
-    beyond = _beyond_the_data(limit, samples)
+    beyond = beyond_the_data(limit, samples)
     reasons = [note.message for note in notes if note.kind is Kind.DOUBT]
     evidence: list[str] = []
     if validation is None:
@@ -70,7 +70,7 @@ def cannot_tell(count: int) -> str:
     return translate("Samples that cannot tell, because the threshold lies within their bounds: {count}.", count=count)
 
 
-def _beyond_the_data(limit: Limit | None, samples: Samples) -> str:
+def beyond_the_data(limit: Limit | None, samples: Samples) -> str:
     if limit is None:
         return ""
     known = np.concatenate([ends[np.isfinite(ends)] for ends in (samples.lower, samples.upper)])

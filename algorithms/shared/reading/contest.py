@@ -15,7 +15,7 @@ from ....core.ground.arrays import Array
 from ....core.ground.errors import InputError
 from ....core.ground.progress import Progress
 from ....core.ground.text import translate
-from ....core.models.storage import load_model
+from ....core.models.storage import open_model_file
 from ....core.validation.cautions import caution_on_places
 from ....core.validation.comparison import Contestant, count_own_samples, validate_together
 from ....core.validation.scores import validate_on_targets
@@ -38,7 +38,11 @@ class Contest:
             raise InputError(translate("Choose at least one model file."))
         stems = [Path(path).stem for path in self.paths]
         self.names = [stem if stems.count(stem) == 1 else f"{stem} ({index})" for index, stem in enumerate(stems, 1)]
-        self.models = [load_model(path) for path in self.paths]
+        files = [open_model_file(path) for path in self.paths]
+        self.models = [file.model for file in files]
+        for name, file in zip(self.names, files):
+            for doubt in file.doubts:
+                job.progress.warn(f"{name}: {doubt}")
         self.planes = [Plane(model.samples.frame, job.context) for model in self.models]
         self.columns = [
             TargetColumns(job, plane, model.samples, None) for plane, model in zip(self.planes, self.models)

@@ -43,7 +43,7 @@ class Survey:
     def __init__(self, job: Job) -> None:
         self.job, area = job, job.source("AREA")
         self.crs = area.sourceCrs()
-        self.model = read_model(job) if job.given("MODEL_FILE") else None
+        self.model = read_model(job).model if job.given("MODEL_FILE") else None
         if self.model is None:
             shapes, _ = read_shapes(area, None, job.progress)
             corners = np.array([shape.bounds for shape in shapes]).reshape(-1, 2)

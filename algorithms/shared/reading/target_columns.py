@@ -13,6 +13,7 @@ from ....core.data.samples.tiling import spread_rows
 from ....core.ground.arrays import Array
 from ....core.ground.errors import InputError
 from ....core.ground.text import format_share, translate
+from ....core.validation.cautions import PLACES
 from ..job import Job
 from .coordinates import Plane
 from .features import read_shapes, require_fields
@@ -104,13 +105,21 @@ class TargetColumns:
         else:
             differs = np.median(np.abs(cells[both] - column[both])) > 0.5 * np.std(self.samples.column(name))
         if differs:
-            self.job.progress.warn(
+            progress = self.job.progress
+            (progress.warn if self._changes_in_time(name) else progress.doubt)(
                 translate(
                     "The field '{name}' and the raster of that name disagree at the same places. Unless they are for "
                     "different times, check their units and CRS: predictions depend on their being alike.",
                     name=name,
-                )
+                ),
+                PLACES,
             )
+
+    def _changes_in_time(self, name: str) -> bool:
+        """Whether most samples share their place with others that have another value of it."""
+        _, first, index = np.unique(self.samples.coordinates, axis=0, return_index=True, return_inverse=True)
+        column, index = self.samples.column(name), index.ravel()
+        return bool(np.isin(index, index[column != column[first][index]]).mean() > 0.5)
 
     def _point_out_unseen(self, name: str, labels: Array) -> None:
         if len(np.setdiff1d(labels[labels != ""], self.samples.column(name))):

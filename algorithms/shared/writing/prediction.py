@@ -21,8 +21,8 @@ from ....core.ground.text import translate
 from ....core.models.base import FittedModel
 from ....core.models.storage import model_text
 from ....core.reports.page import Section
-from ....core.validation.cautions import caution_on_means
-from ....core.validation.scores import Limit, Validation, cross_validate
+from ....core.validation.cautions import PLACES, caution_on_means
+from ....core.validation.scores import Limit, Validation, cross_validate, validate_on_folds
 from ....core.validation.verdict import Verdict, judge
 from ..declaring.blocks import offer_model
 from ..job import Job
@@ -51,12 +51,29 @@ RASTERS = {
     "OUTPUT_FIELD_BOUNDARY": "field_alpha",
     "OUTPUT_FIELD_ONE": "field_gamma",
 }
+_OF_THE_MAP = (PLACES, "forecast")  # topics of doubts that a saved model leaves behind
 REPORT_SIDE, PRINT_SIDE = 100, 310  # cells, for the report's maps where no raster is asked for
 
 
 def read_limit(job: Job, default: float | None = None) -> Limit | None:
     threshold = job.number("THRESHOLD") if job.given("THRESHOLD") else default
     return None if threshold is None else Limit(threshold, bool(job.integer("DIRECTION")))
+
+
+def validate(job: Job, model: FittedModel, saved: Array | None, level: float, progress: Progress) -> Validation | None:
+    """As FOLDS asks. If it is empty, a model's `saved` folds come first: random ones flatter clustered samples."""
+    folds = job.integer("FOLDS")
+    if folds == 0:
+        return None
+    if model.kind == "spatiolongitudinal":
+        from ....core.decisions.network.forecasts import review_forecasts
+        from ....core.models.spatiolongitudinal import FittedPanel
+
+        if isinstance(model, FittedPanel) and model.maps_new_time:
+            review_forecasts(model, None, level, progress.part(0, 0))
+    if folds is None and saved is not None:
+        return validate_on_folds(model, saved, level, progress)
+    return cross_validate(model, folds, level=level, seed=job.seed, progress=progress)
 
 
 class Prediction:
@@ -100,18 +117,19 @@ class Prediction:
         validation: Validation | None = None,
         findings: Sequence[str] = (),
         sections: Sequence[Section] = (),
+        folds: Array | None = None,
     ) -> Verdict:
-        """Every wanted output. Pass `validation` where the model is already cross-validated."""
+        """Every wanted output. Pass `validation` where the model is already cross-validated, or a file's `folds`."""
         job = self.job
         for output, name in self._rasters().items():
             if name not in (*POINT_FIELDS, *model.extras):
                 self._give_up([output], translate("This model does not predict {name}.", name=name))
         if self._has_map or self.targets is not None or wants_report(job):
             model.remark_on_places(self.typical_places, progress)
-        if validation is None and job.integer("FOLDS") != 0:
-            validation = cross_validate(
-                model, job.integer("FOLDS"), level=self.level, seed=job.seed, progress=progress.part(0, 0.2)
-            )
+        if validation is None:
+            validation = validate(job, model, folds, self.level, progress.part(0, 0.2))
+        elif len(validation.folds) == len(model.samples):
+            folds = validation.folds
         if validation is not None:
             job.results.update(CV_RMSE=validation.rmse, CV_CRPS=validation.crps, CV_COVERAGE=validation.coverage)
         if model.averages_cells:
@@ -146,7 +164,8 @@ class Prediction:
         job.record.update(count=len(model.samples), limit=self.limit and asdict(self.limit))
         if job.wants("OUTPUT_PARAMETERS"):
             write_parameters(job, model.parameters(self.level))
-        job.write_text("OUTPUT_MODEL", lambda: model_text(model))
+        doubts = [note.message for note in progress.notes if note.kind is Kind.DOUBT and note.topic not in _OF_THE_MAP]
+        job.write_text("OUTPUT_MODEL", lambda: model_text(model, doubts, folds))
         if job.wants("OUTPUT_MODEL"):
             offer_model(job.results["OUTPUT_MODEL"])
         if wants_report(job):

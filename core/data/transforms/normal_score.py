@@ -77,7 +77,7 @@ class NormalScore(Warp):
         def crossing(after: Array) -> Array:
             upper = after.clip(1, len(knots) - 1)
             rise = knots[upper] - knots[upper - 1]
-            share = np.divide(values - knots[upper - 1], rise, out=np.zeros(values.shape), where=rise > 0)
+            share = np.divide(values - knots[upper - 1], rise, out=np.zeros(values.shape), where=rise > 0).clip(0, 1)
             inside = scores[upper - 1] * (1 - share) + scores[upper] * share
             return np.where(after == 0, -np.inf, np.where(after == len(knots), np.inf, inside))
 

@@ -23,7 +23,7 @@ class Situation(NamedTuple):
 
 def format_area(area: float, scale: MapScale) -> str:
     """From square metres to hectares, with three significant digits and spaces between thousands."""
-    size = float(f"{area / 1e4 if scale.unit else area:.3g}")
+    size = float(f"{round(area / 1e4, 8) if scale.unit else round(area, 12):.3g}")
     if scale.unit and size >= 1e6:
         return translate("{area} million ha", area=size / 1e6).replace(" ", "\N{NO-BREAK SPACE}")
     number = f"{size:,.0f}".replace(",", "\N{NO-BREAK SPACE}") if size >= 1e4 else format_number(size)

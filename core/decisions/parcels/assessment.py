@@ -134,6 +134,7 @@ def assess(
     question = _Question(nodes.weights, limit, keys)
     means, shares, areas, failures = map(np.hstack, zip(*simulation.map(_read, question, progress.part(0.25, 1))))
     cuts = np.sort(failures, axis=1)[:, min(math.ceil(level * (draws + 1) - 1e-9), draws) - 1]
+    areas[areas < 1e-9 * nodes.weights.counted_areas.sum()] = 0
     spreads = (Spread(values, simulation.batches) for values in (means, shares.clip(0, 1).round(9)))
     return ParcelRisk(
         model, nodes, limit, level, next(spreads), next(spreads), areas, tuple(keys > cuts[:, None]), beyond

@@ -12,7 +12,7 @@ from ...ground.text import format_number, format_share, translate
 from ...validation.cautions import caution_on_means
 from ..maps.findings import format_area
 from ..maps.grid import MapScale
-from ..maps.legends import with_unit
+from ..maps.legends import at_time, with_unit
 from ..maps.polygons import Polygons
 from .assessment import ParcelRisk, Total
 from .nodes import Nodes
@@ -37,7 +37,8 @@ def _limit_words(risk: ParcelRisk) -> str:
 
 def question_title(risk: ParcelRisk) -> str:
     event = f"{'<' if risk.limit.below else '>'} {_limit_words(risk)}"
-    return translate("Parcel mean of {name} {event}", name=risk.model.samples.name, event=event)
+    title = translate("Parcel mean of {name} {event}", name=risk.model.samples.name, event=event)
+    return at_time(title, risk.model.map_label())
 
 
 def parcel_findings(risk: ParcelRisk, thickness: float | None) -> list[str]:
@@ -121,7 +122,7 @@ def remark_on_parcels(risk: ParcelRisk, progress: Progress) -> None:
         )
     remark_on_reach(nodes, columns["status"], risk.beyond, progress)
     _remark_on_small_parcels(risk, progress)
-    samples = risk.model.samples
+    samples = risk.model.mapped_samples()
     exceeding = samples.coordinates[risk.limit.outcomes(samples.lower, samples.upper) == 1]
     remark_on_hot_spots(nodes, columns["status"], exceeding, progress)
     judged = np.isin(columns["status"], (EXCEEDS, DOUBT, CLEAR))

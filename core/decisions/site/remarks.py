@@ -10,7 +10,7 @@ import numpy as np
 from ...data.samples.sites import Samples
 from ...ground.progress import Kind, Progress
 from ...ground.text import format_share, translate
-from ...validation.verdict import Verdict, cannot_tell, judge
+from ...validation.verdict import Verdict, beyond_the_data, cannot_tell, judge
 from ..maps.footprint import Footprint
 from ..maps.polygons import Polygons
 from ..parcels.assessment import Total
@@ -37,7 +37,7 @@ def judge_site(site: Site, progress: Progress) -> Verdict:
             continue
         own = [note.message for note in item.notes if note.kind is Kind.DOUBT] if weight else []
         if weight >= max(_MAIN_SHARE * weights.sum(), 1) and not item.verdict.trusted:
-            own = list(item.verdict.reasons) or [item.verdict.headline]
+            own = list(filter(None, [beyond_the_data(item.limit, item.samples), *item.verdict.reasons]))
         reasons += [f"{item.label}: {reason}" for reason in own if reason not in verdict.reasons]
     if reasons:
         return Verdict(False, translate("Treat this map with caution."), tuple(reasons), verdict.evidence[:1])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -124,6 +125,18 @@ class FittedKriging(FittedModel):
         return (
             64 if self.block else {PatchSolver: 256, FirstPatchSolver: 256, LocalSolver: 128}.get(type(self.solver), 64)
         )
+
+    def remark_on_places(self, places: Callable[[], Array], progress: Progress) -> None:
+        fits_locally = self.mean is None and len(self.data.terms) > 1 and not self.data.has_intervals
+        if fits_locally and 0 < (self.neighbours or 0) < len(self.data):
+            progress.warn(
+                translate(
+                    "The trend or drift is fitted anew to each place's {count} neighbours, so it can run wild in gaps "
+                    "and at the edges, which cross-validation does not test. Leave the neighbours empty to fit it "
+                    "once.",
+                    count=self.neighbours,
+                )
+            )
 
     def predict(self, targets: Targets) -> Distribution:
         try:

@@ -202,9 +202,10 @@ def remark_on_residuals(moran: MoranTest, has_field: bool, progress: Progress) -
     if moran.p_value("greater") < 0.01 and not has_field:
         progress.warn(
             translate(
-                "The residuals are clustered in space (Moran's I {statistic}), so the map misses local detail and the "
-                "coefficients look surer than they are. Add the spatial field.",
+                "The residuals are clustered in space (Moran's I {statistic}, against {expected} by chance), so the "
+                "map misses local detail and the coefficients look surer than they are. Add the spatial field.",
                 statistic=round(moran.statistic, 3),
+                expected=round(moran.expectation, 3),
             )
         )
 
