@@ -212,16 +212,16 @@ def remark_on_residuals(moran: MoranTest, has_field: bool, progress: Progress) -
 
 def remark_on_reach(part: Part, places: Array, progress: Progress) -> None:
     """`places` are spread evenly over the map."""
-    if part.footprint is None or not len(places):
+    if part.fading is None or not len(places):
         return
-    share = float(np.mean(part.footprint.trust(places) < 1))
+    share = float(np.mean(part.fading.trust(places) < 1))
     if share > 0.02:
         progress.warn(
             translate(
                 "{share} of the map is farther than {distance} {unit} from the samples. There the smooth is a guess "
                 "that fades to the average. Give a study area that follows the samples, or use the spatial field.",
                 share=format_share(share),
-                distance=part.footprint.radius,
+                distance=part.fading.radius,
                 unit=part.samples.frame.unit_label,
             )
         )

@@ -105,7 +105,7 @@ class FittedRegression(FittedModel):
         return () if self.presence is None else ("p_zero",)
 
     def remark_on_places(self, places: Callable[[], Array], progress: Progress) -> None:
-        if self.main.footprint is not None:
+        if self.main.fading is not None:
             remark_on_reach(self.main, places(), progress)
 
     @property

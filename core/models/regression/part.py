@@ -17,8 +17,8 @@ from ...engines.estimates import Parameter
 from ...ground.arrays import Array, rows_by_value, slices
 from ...ground.files import State
 from .design import Design
+from .fading import OVERSHOOT, Fading
 from .families import Family
-from .footprint import OVERSHOOT, Footprint
 from .intervals import Intervals
 from .mixture import Mixture, Noise
 
@@ -61,9 +61,9 @@ class Part(ABC):
         return self.combine(self.design.matrix(sites), groups, sites.coordinates)
 
     @cached_property
-    def footprint(self) -> Footprint | None:
+    def fading(self) -> Fading | None:
         is_spatial = any(smooth.is_spatial for smooth in self.design.smooths)
-        return Footprint.around(self.samples.coordinates) if is_spatial else None
+        return Fading.around(self.samples.coordinates) if is_spatial else None
 
     @cached_property
     def _spatial_coefficients(self) -> Array:
@@ -81,10 +81,10 @@ class Part(ABC):
 
     def _fade(self, matrix: Array, coordinates: Array) -> Array | float:
         """Shrink the spatial columns where they extrapolate, in place; returns the variance that takes their place."""
-        if self.footprint is None:
+        if self.fading is None:
             return 0.0
         low, high, variance = self._spatial_effects
-        effects, trust = matrix @ self._spatial_coefficients, self.footprint.trust(coordinates)
+        effects, trust = matrix @ self._spatial_coefficients, self.fading.trust(coordinates)
         beyond = (effects < low) | (effects > high)
         trust[beyond] *= np.clip(effects[beyond], low, high) / effects[beyond]
         rows = np.flatnonzero(trust < 1)

@@ -23,12 +23,12 @@ _RUN = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Footprint:
+class Fading:
     tree: cKDTree  # of the samples, merged within small cells
     radius: float
 
     @classmethod
-    def around(cls, coordinates: Array) -> Footprint:
+    def around(cls, coordinates: Array) -> Fading:
         distinct = np.unique(coordinates[:, 0] + 1j * coordinates[:, 1])
         places = np.column_stack([distinct.real, distinct.imag])
         probes = places[np.random.default_rng(0).permutation(len(places))[:_MOST_PROBES]]
