@@ -42,12 +42,7 @@ class ParcelRiskAlgorithm(Algorithm):
             drawing_block.model_file(),
             drawing_block.parcels(),
             blocks.threshold(),
-            declare.number(
-                "THICKNESS",
-                translate("Thickness"),
-                translate("Of the layer that the samples stand for, in metres. It turns areas into volumes."),
-                minimum=0,
-            ),
+            drawing_block.thickness(),
             *declare.advanced(
                 drawing_block.parcel_name(),
                 drawing_block.block_size(),

@@ -171,12 +171,7 @@ def _advanced() -> list[Any]:
             translate("Automatic reads it from the import or from the fields' names, and otherwise guesses and warns."),
             [translate("Automatic"), translate("Metres"), translate("Centimetres"), translate("Feet")],
         ),
-        declare.number(
-            "THICKNESS",
-            translate("Thickness"),
-            translate("Of the layer that the samples stand for, in metres. It turns areas into volumes."),
-            minimum=0,
-        ),
+        drawing_block.thickness(),
         blocks.nondetects(),
         blocks.clip(),
         blocks.extent(),

@@ -33,3 +33,8 @@ def block_size() -> Definition:
         "degrees. Empty gives a few dozen blocks."
     )
     return declare.number("BLOCK_SIZE", translate("Block size"), help_text, minimum=0)
+
+
+def thickness() -> Definition:
+    help_text = translate("Of the layer that the samples stand for, in metres. It turns areas into volumes.")
+    return declare.number("THICKNESS", translate("Thickness"), help_text, minimum=0)

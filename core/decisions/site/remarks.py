@@ -12,9 +12,8 @@ from ...ground.progress import Kind, Progress
 from ...ground.text import format_share, translate
 from ...validation.verdict import Verdict, beyond_the_data, cannot_tell, judge
 from ..maps.footprint import Footprint
-from ..maps.polygons import Polygons
 from ..parcels.assessment import Total
-from ..parcels.remarks import area_words, three_digits
+from ..parcels.remarks import area_words, remark_on_hot_spots, remark_on_overlaps, remark_on_reach, three_digits
 from ..parcels.verdicts import CLEAR, DOUBT, EXCEEDS, UNSAMPLED
 from .model import ANY, Site
 from .totals import SiteParcels
@@ -122,34 +121,9 @@ def _remark_on_flat(item: Variable, progress: Progress) -> None:
 
 def remark_on_parcels(parcels: SiteParcels, progress: Progress) -> None:
     site, nodes, status = parcels.site, parcels.nodes, parcels.columns["status"]
-    if not nodes.counted.all():
-        progress.warn(
-            translate(
-                "Parcels that overlap an earlier one: {count}. Each is judged whole, and the totals count shared "
-                "ground once.",
-                count=len(np.unique(nodes.parcel[~nodes.counted])),
-            )
-        )
-    beyond = float(np.average(parcels.beyond, weights=nodes.weights.counted_areas))
-    if beyond > 0.01 or UNSAMPLED in status:
-        (progress.doubt if beyond > _MOST_BEYOND else progress.warn)(
-            translate(
-                "{share} of the area lies beyond the samples' reach. The figures there are extrapolations, and the "
-                "totals include them. Parcels that are mostly beyond, and get no verdict: {count}.",
-                share=format_share(beyond),
-                count=int(np.sum(status == UNSAMPLED)),
-            )
-        )
-    clear = [shape for shape, code in zip(nodes.shapes, status) if code == CLEAR]
-    exceeding = site.places[np.any(site.outcomes == 1, axis=0)]
-    if clear and len(exceeding) and (count := int(np.sum(Polygons(clear).locate(exceeding) >= 0))):
-        progress.warn(
-            translate(
-                "Samples on the wrong side of the limit, in parcels whose mean is not: {count}. A verdict on the mean "
-                "does not rule out such spots; see each parcel's share.",
-                count=count,
-            )
-        )
+    remark_on_overlaps(nodes, progress)
+    remark_on_reach(nodes, status, parcels.beyond, progress)
+    remark_on_hot_spots(nodes, status, site.places[np.any(site.outcomes == 1, axis=0)], progress)
 
 
 def site_findings(site: Site, parcels: SiteParcels | None) -> list[str]:

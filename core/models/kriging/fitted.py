@@ -20,7 +20,7 @@ from ...engines.covariance.fitting import VariogramFit, prepared
 from ...engines.covariance.intervals import complete, score_draws
 from ...engines.covariance.observations import Observations
 from ...engines.covariance.posterior import Posterior, mixed, weigh
-from ...engines.covariance.variogram import Variogram
+from ...engines.covariance.variogram import Variogram, singular_message
 from ...engines.estimates import Parameter, coefficient_parameters
 from ...ground.arrays import Array
 from ...ground.errors import FitError
@@ -85,7 +85,7 @@ class FittedKriging(FittedModel):
                 return LocalSolver(self.data, self.variogram, self.neighbours)
             return DenseSolver(self.data, self.variogram)
         except np.linalg.LinAlgError as error:
-            raise _singular() from error
+            raise FitError(singular_message()) from error
 
     @cached_property
     def members(self) -> tuple[tuple[float, FittedKriging], ...]:
@@ -145,7 +145,7 @@ class FittedKriging(FittedModel):
                 return predict_cells(self.data, members, targets, targets.cell_sides, self.widening)
             return within_intervals(self.data, targets, self.data.transform.restore(self.predict_scores(targets)))
         except np.linalg.LinAlgError as error:
-            raise _singular() from error
+            raise FitError(singular_message()) from error
 
     def predict_scores(self, targets: Targets) -> Gaussian:
         """Point predictions on the transformed scale, with the mean and variance of the members' mixture."""
@@ -276,7 +276,3 @@ def from_state(state: State, samples: Samples) -> FittedKriging:
         bool(state.get("refits_transform")),
         bool(state.get("first_format", True)),
     )
-
-
-def _singular() -> FitError:
-    return FitError(translate("The covariance matrix is singular. Give the variogram a nugget."))
