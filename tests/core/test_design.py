@@ -96,4 +96,4 @@ def test_threshold_seeking_points_cut_the_misclassified_area_more_than_random_on
             )
             row.append(np.mean((again.predict(Targets(grid)).mean() > 0.8) != (values[30:] > 0.8)))
         wrong.append(row)
-    assert stats.ttest_rel(*np.transpose(wrong), alternative="less").pvalue < 0.05
+    assert stats.t.cdf(stats.ttest_rel(*np.transpose(wrong))[0], len(wrong) - 1) < 0.05  # one-sided

@@ -55,7 +55,7 @@ def test_each_cell_is_kriged_from_its_own_nearest(settings, step):
     for row in range(0, len(centres), 16):
         if settings.neighbours == 1:
             nearest = model.data.tree.query(centres[row])[1]
-            assert found.mean()[row] == pytest.approx(model.data.mean_scores[nearest])
+            assert found.mean()[row] == pytest.approx(model.data.locations.average(model.data.scores)[nearest])
         else:
             expected = alone(model, cells.take([row]))
             assert_allclose([found.mean()[row], found.sd()[row]], [*expected.mean(), *expected.sd()], rtol=1e-5)
@@ -73,7 +73,7 @@ def test_with_intervals_a_neighbourhood_takes_the_overall_mean_and_the_extra_noi
         cross = PLAIN.covariance(centre[None], points)[0]
         weights = np.linalg.solve(PLAIN.covariance_among(points) + np.diag(0.1 + data.extra[near]), cross)
         level = data.least_squares[0] + drift.correction[0]
-        assert found.mean()[row] == pytest.approx(level + weights @ (data.mean_scores[near] - level))
+        assert found.mean()[row] == pytest.approx(level + weights @ (data.locations.average(data.scores)[near] - level))
         assert found.sd()[row] ** 2 == pytest.approx(
             1.1 - weights @ cross + (1 - weights.sum()) ** 2 * drift.covariance[0, 0]
         )

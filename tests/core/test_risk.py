@@ -96,7 +96,6 @@ def test_large_data_is_spot_checked_and_says_so(monkeypatch):
 def test_a_released_blend_still_opens():
     model = load_model(ROOT / "tests" / "reference" / "released" / "blend_1.json")
     targets = Targets(np.array([[20.0, 30.0], [70.0, 60.0]]))
-    members = [Kriging(TRUTH, transform=name).fit(model.samples).predict(targets) for name in ("log", "normal_score")]
-    np.testing.assert_allclose(
-        model.predict(targets).exceedance(1), [0.6, 0.4] @ np.array([item.exceedance(1) for item in members])
-    )
+    said = model.predict(targets)
+    released = [[0.3610100579, 0.2995623927], [1.0630096201, 0.8483196102]]  # as commit f00f763 gives them
+    np.testing.assert_allclose([said.exceedance(1), said.mean()], released)
