@@ -56,7 +56,7 @@ def gather(
             )
         )
     tables = {name: find_layout(sheets[name], other, progress.quiet()) for name in placed}
-    keys = {name: key for name, table in tables.items() if (key := find_key(layout, table, settings.station_field))}
+    keys = {name: found for name, table in tables.items() if (found := find_key(layout, table, settings.station_field))}
     if len(keys) > 1:
         raise InputError(
             translate(
