@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from sillmap.core import Predictors, Samples, SillmapError, cross_validate, load_model, save_model
 from sillmap.core.models.forest import Forest
+from sillmap.core.models.forest.surroundings import Surroundings
 from sillmap.core.models.forest.trees import grow
 from sillmap.core.validation.importance import covariate_importance
 from sillmap.tests.support.data import gaussian_field
@@ -80,6 +81,35 @@ def test_non_detects_are_not_taken_for_half_their_limit():
         for own in (samples, samples.as_exact())
     ]
     assert errors[0] < 0.07 and errors[1] > 0.2
+
+
+def summed(effect):
+    """A forest on forty covariates that each add `effect`, and fresh samples."""
+    generator = np.random.default_rng(3)
+    design = generator.uniform(-1, 1, (800, 40))
+    columns = {f"c{index}": column for index, column in enumerate(design.T)}
+    values = effect * design.sum(axis=1) + generator.normal(size=800)
+    samples = Samples(generator.uniform(0, 100, (800, 2)), values, columns)
+    return Forest(Predictors(tuple(columns)), 60).fit(samples.take(slice(300))), samples.take(slice(300, None))
+
+
+@pytest.mark.parametrize("effect", [0, 0.5])
+def test_the_forecast_sums_many_weak_effects_and_errs_at_samples_as_at_fresh_places(effect):
+    model, fresh = summed(effect)
+    targets, scores = fresh.as_targets(), model.warp.forward(fresh.values)
+    forecast, _ = model.coder.read(targets, model.guide.predict_scores(targets))
+    error = np.std(scores - forecast.centre)
+    assert error < 1.2 * scores.std() / fresh.values.std()  # the noise is 1
+    assert np.std(model.lessons[0].values - model.coder.left_out.centre) == pytest.approx(error, rel=0.15)
+    lower, upper = model.predict(targets).interval(0.9)
+    assert 0.86 < np.mean((lower <= fresh.values) & (fresh.values <= upper)) < 0.96
+
+
+def test_a_sample_is_no_part_of_its_own_surroundings_and_replicates_count_once():
+    points = np.column_stack([np.r_[0, 0, 0, 1:10] ** 1.1, np.zeros(12)])
+    around = Surroundings(points, np.r_[7.0, 8, 9, 1:10])
+    assert around.left_out[:4].tolist() == [[1, 1.5, 0.5]] * 3 + [[8, 5, 3]]
+    assert around.at(np.array([[0.1, 0]])).tolist() == [[8, 4.5, 3.5]]
 
 
 def test_a_tree_finds_a_step_and_keeps_its_leaves_large_enough():

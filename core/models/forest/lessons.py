@@ -29,13 +29,10 @@ class Lesson:
     expected: Gaussian
 
     @classmethod
-    def both(cls, lower: Array, upper: Array, left_out: Gaussian) -> tuple[Lesson, Lesson]:
+    def of_errors(cls, lower: Array, upper: Array, left_out: Gaussian) -> Lesson:
         centre, deviation = left_out.centre, left_out.deviation
         standard = Gaussian(np.zeros(len(centre)), np.ones(len(centre)))
-        return (
-            cls(SCORE_KNOTS, lower, upper, left_out),
-            cls(ERROR_KNOTS, (lower - centre) / deviation, (upper - centre) / deviation, standard),
-        )
+        return cls(ERROR_KNOTS, (lower - centre) / deviation, (upper - centre) / deviation, standard)
 
     @cached_property
     def values(self) -> Array:

@@ -1,8 +1,8 @@
 """The forest as a model: its description, its fit and its saved state.
 
 Kriging of the normal scores is its guide. One grove learns the score from the guide's leave-one-out prediction, the
-place and the covariates. Another learns the guide's standardised error from the same, which gives local variance and
-heavy tails, and still follows a plume to its peak. The prediction is an even mixture of the two.
+place, its surroundings and the covariates. Another learns the forecast's standardised error from the same, which gives
+local variance and heavy tails, and still follows a plume to its peak. The prediction is an even mixture of the two.
 """
 
 from __future__ import annotations
@@ -35,20 +35,20 @@ from ..base import FittedModel, Model
 from ..kriging import FittedKriging, Kriging
 from ..kriging.held_out import held_out_scores
 from .features import Coder, feature_count
-from .lessons import Grove, Lesson
+from .lessons import SCORE_KNOTS, Grove, Lesson
 from .trees import Trees, grow
 
 FEWEST_SAMPLES = 30
 MOST_PER_TREE = 3000
 MOST_TREES_IN_FOLDS = 100  # fewer trees only err a little more
-MOST_TRIES = 150  # cuts tried at a node; otherwise half as many as the features
+MOST_TRIES = 120  # cuts tried at a node; otherwise as many as the features
 MOST_DRIFT_TERMS = 30
 _LEAST_DEVIATION = 1e-6
 
 
 @dataclass(frozen=True)
 class Forest(Model):
-    """`leaf_size` is the fewest samples that a tree may set apart."""
+    """`leaf_size` is the fewest samples that a tree may set apart; twice that for errors, which are mostly noise."""
 
     predictors: Predictors = field(default_factory=Predictors)
     trees: int = 400
@@ -77,7 +77,8 @@ class Forest(Model):
     def _grow(self, codes: Array, task: tuple[int, Array]) -> Trees:
         generator, size = np.random.default_rng([self.seed, task[0]]), min(round(0.63 * len(codes)), MOST_PER_TREE)
         bags = np.array([generator.choice(len(codes), size, replace=False) for _ in range(self.trees // 2)])
-        return grow(codes, task[1], bags, min(max(codes.shape[1] // 2, 5), MOST_TRIES), self.leaf_size, generator)
+        least = self.leaf_size * (1, 2)[task[0]]
+        return grow(codes, task[1], bags, min(codes.shape[1], MOST_TRIES), least, generator)
 
 
 def _left_out(guide: FittedKriging) -> Gaussian:
@@ -122,21 +123,25 @@ class FittedForest(FittedModel):
         return cast(Warp, self.guide.data.transform)
 
     @cached_property
+    def _scores(self) -> Lesson:
+        return Lesson(SCORE_KNOTS, *self.guide.data.score_bounds, self.left_out)
+
+    @cached_property
     def lessons(self) -> tuple[Lesson, Lesson]:
-        return Lesson.both(*self.guide.data.score_bounds, self.left_out)
+        return self._scores, Lesson.of_errors(*self.guide.data.score_bounds, self.coder.left_out)
 
     @cached_property
     def coder(self) -> Coder:
-        return Coder(self.samples, self.covariates, self.left_out, self.lessons[0].values)
+        return Coder(self.samples, self.covariates, self.left_out, self._scores.values)
 
     @cached_property
     def groves(self) -> list[Grove]:
         return [Grove(trees, self.coder.sample_codes, lesson) for trees, lesson in zip(self.trees, self.lessons)]
 
     def predict(self, targets: Targets) -> Distribution:
-        kriged, warp = self.guide.predict_scores(targets), self.warp
-        codes, count = self.coder.codes(targets, kriged), len(targets)
-        frames = (np.zeros(count), np.ones(count)), (kriged.centre, np.maximum(kriged.deviation, _LEAST_DEVIATION))
+        forecast, codes = self.coder.read(targets, self.guide.predict_scores(targets))
+        count, warp = len(targets), self.warp
+        frames = (np.zeros(count), np.ones(count)), (forecast.centre, np.maximum(forecast.deviation, _LEAST_DEVIATION))
         parts = [
             Binned(grove.knots, grove.cumulative(codes), *frame, warp) for grove, frame in zip(self.groves, frames)
         ]
