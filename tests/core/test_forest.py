@@ -105,6 +105,15 @@ def test_the_forecast_sums_many_weak_effects_and_errs_at_samples_as_at_fresh_pla
     assert 0.86 < np.mean((lower <= fresh.values) & (fresh.values <= upper)) < 0.96
 
 
+def test_more_useless_covariates_than_samples_do_not_make_it_sure():
+    generator = np.random.default_rng(0)
+    columns = {f"c{index}": column for index, column in enumerate(generator.normal(size=(600, 200)).T)}
+    samples = Samples(generator.uniform(0, 100, (600, 2)), generator.normal(size=600), columns)
+    model, fresh = Forest(Predictors(tuple(columns)), 80).fit(samples.take(slice(100))), samples.take(slice(100, None))
+    lower, upper = model.predict(fresh.as_targets()).interval(0.9)
+    assert np.mean((lower <= fresh.values) & (fresh.values <= upper)) > 0.85
+
+
 def test_a_sample_is_no_part_of_its_own_surroundings_and_replicates_count_once():
     points = np.column_stack([np.r_[0, 0, 0, 1:10] ** 1.1, np.zeros(12)])
     around = Surroundings(points, np.r_[7.0, 8, 9, 1:10])

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ...data.distributions.gaussian import Gaussian
+from ...data.samples.locations import find_locations
 from ...data.samples.sites import Samples, Sites, is_text
 from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.text import translate
-from .ridge import Ridge
+from .ridge import Ridge, held_out_sums
 from .surroundings import Surroundings
 
 FEWEST_TO_SUM = 16  # covariates, for ridge regressions among the features
@@ -38,8 +39,9 @@ class Coder:
         own = _coded(self.covariate_edges, columns, len(samples))
         self.surroundings, self.ridge, sums = Surroundings(samples.coordinates, scores), None, None
         if len(covariates) >= FEWEST_TO_SUM:
-            self.ridge = Ridge(own.astype(float), np.column_stack([scores, scores - left_out.centre]))
-            sums = self.ridge.left_out
+            design, responses = own.astype(float), np.column_stack([scores, scores - left_out.centre])
+            self.ridge = Ridge(design, responses)
+            sums = held_out_sums(design, responses, find_locations(samples.coordinates).index)
             parts = np.column_stack([left_out.centre, sums])
             # Never negative: a mean that leaves one sample out falls exactly as that sample rises.
             self.shares = nnls(parts - parts.mean(axis=0), scores - scores.mean())[0]
