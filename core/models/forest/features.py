@@ -37,7 +37,9 @@ class Coder:
         columns = [self._covariate(name, samples.column(name)) for name in covariates]
         self.covariate_edges = _edges(columns)
         own = _coded(self.covariate_edges, columns, len(samples))
-        self.surroundings, self.ridge, sums = Surroundings(samples.coordinates, scores), None, None
+        self.surroundings = Surroundings(samples.coordinates, scores)
+        self.ridge: Ridge | None = None
+        sums: Array | None = None
         if len(covariates) >= FEWEST_TO_SUM:
             design, responses = own.astype(float), np.column_stack([scores, scores - left_out.centre])
             self.ridge = Ridge(design, responses)
