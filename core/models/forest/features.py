@@ -32,8 +32,8 @@ class Coder:
         for name in covariates:
             if is_text(samples.column(name)):
                 levels, index = np.unique(samples.column(name).astype(str), return_inverse=True)
-                sums = np.bincount(index, scores - scores.mean())
-                self.effects[name] = levels, sums / (np.bincount(index) + _PRIOR_SAMPLES)
+                totals = np.bincount(index, scores - scores.mean())
+                self.effects[name] = levels, totals / (np.bincount(index) + _PRIOR_SAMPLES)
         columns = [self._covariate(name, samples.column(name)) for name in covariates]
         self.covariate_edges = _edges(columns)
         own = _coded(self.covariate_edges, columns, len(samples))
