@@ -87,6 +87,8 @@ def _zone_map(risk: ParcelRisk, zones: Sequence[Any], scale: MapScale) -> Pictur
             "side.",
             level=format_share(risk.level),
         )
+        + " "
+        + translate("In simulations with a fitted model, that chance was up to 10 points lower than stated.")
     )
 
 

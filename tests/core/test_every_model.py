@@ -12,7 +12,7 @@ from sillmap import core
 from sillmap.core.models.blend import Blend
 from sillmap.core.models.storage import KINDS
 from sillmap.core.reports.models import model_sections
-from sillmap.tests.support.data import gaussian_field
+from sillmap.tests.support.data import ROOT, gaussian_field, reference
 from sillmap.tests.support.related import below
 
 GENERATOR = np.random.default_rng(3)
@@ -151,3 +151,11 @@ def test_it_validates_reports_and_prints_briefly(name):
     assert model_sections(model, core.Progress())[0].blocks
     assert model.title() in repr(model)
     assert max(len(repr(item)) for item in (model, validation, model.predict(TARGETS))) < 500
+
+
+@pytest.mark.parametrize("file", reference("released/format_2")["files"])
+def test_a_format_2_file_predicts_what_it_did(file):
+    released = reference("released/format_2")
+    model = core.load_model(ROOT / "tests" / "reference" / "released" / "format_2" / file)
+    targets = core.Targets(released["places"], {"slope": released["slope"]})
+    np.testing.assert_allclose(figures(model, targets), released["files"][file], rtol=1e-5, atol=1e-8)
