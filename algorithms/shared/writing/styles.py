@@ -93,8 +93,9 @@ def category_style(title: str, field: str, categories: Sequence[Any], label: str
                 QgsRendererCategory(kind.value, _symbol(layer, kind, level), kind.label)
                 for level, kind in enumerate(kinds)
             ]
-            layer.setRenderer(QgsCategorizedSymbolRenderer(field, entries))
-            layer.renderer().setUsingSymbolLevels(True)
+            renderer = QgsCategorizedSymbolRenderer(field, entries)
+            renderer.setUsingSymbolLevels(True)
+            layer.setRenderer(renderer)
         _label(layer, label)
 
     return Style(title, apply)
