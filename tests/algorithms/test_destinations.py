@@ -134,3 +134,10 @@ def test_text_that_a_spreadsheet_would_run_stays_text_in_a_csv(tmp_path):
     for ending, expected in (("csv", [f"'{name}" for name in names[:3]] + names[3:]), ("gpkg", names)):
         written = run("kriging", **KRIGING, FIELD="zinc", TARGETS=targets, OUTPUT_POINTS=tmp_path / f"a.{ending}")
         assert written.table("OUTPUT_POINTS")["name"].tolist() == expected
+
+
+def test_a_file_that_is_no_geopackage_takes_no_layer(tmp_path):
+    (tmp_path / "notes.gpkg").write_text("mine")
+    with pytest.raises(QgsProcessingException, match="could not be read or written"):
+        run("moran", INPUT=MEUSE, FIELD="zinc", OUTPUT=f"{tmp_path}/notes.gpkg|layername=more")
+    assert (tmp_path / "notes.gpkg").read_text() == "mine"

@@ -100,7 +100,7 @@ DOUBTED = {
     "could not be read": wells(np.where(TRUE > 30, "30-60", TRUE.astype(str))),
     "lower limit than theirs": wells(low("<LQ", TRUE.astype(str)), LD=0.6),
     "TNTC": wells(np.where(TRUE > 30, "TNTC", TRUE.astype(str))),
-    "1 (23)": wells(VARIED, flag=low(1, 0)),
+    "(23), whose meaning": wells(VARIED, flag=low(1, 0)),  # QGIS 3.40 reads these as true and false
     "– (23)": wells(VARIED, detect_flag=low("", "Y")),
     "holds -999": wells(np.where(ROW < 3, -999, TRUE)),
     "holds 9999": wells(np.where(ROW < 3, 9999, TRUE)),

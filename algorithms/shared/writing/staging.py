@@ -123,7 +123,7 @@ def _first_layer(file: Path) -> str:
     """The one that QGIS opens where an address names none."""
     with checked_gdal():
         dataset = gdal.OpenEx(str(file), gdal.OF_VECTOR | gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, ["GPKG"])
-    return str(dataset.GetLayer(0).GetName()) if dataset.GetLayerCount() else ""
+        return str(dataset.GetLayer(0).GetName()) if dataset is not None and dataset.GetLayerCount() else ""
 
 
 def _require_writable(package: Path) -> None:
