@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.samples.cleaning import note_stand_ins
 from ..data.samples.frame import cell_sides
 from ..data.samples.sites import Samples, Targets
 from ..engines.weights.analysis import measure_autocorrelation
@@ -107,7 +106,6 @@ def moran(
     for value, options in ((style, STYLES), (alternative, ALTERNATIVES)):
         if value not in options:
             raise InputError(translate("There is no option named '{name}'.", name=value))
-    note_stand_ins(samples.name, samples.censored, progress)
     links = Neighbourhood(k=neighbours, distance=distance).build(samples.coordinates, progress, unit=samples.frame.unit)
     found = measure_autocorrelation(
         samples,

@@ -16,7 +16,7 @@ from ...ground.errors import FitError, InputError, SillmapError
 from ...ground.parallel import map_tasks
 from ...ground.progress import Note, Progress
 from ...ground.text import translate
-from ...models.base import FittedModel, Model
+from ...models.base import FittedModel
 from ...models.blend import Blend
 from ...models.cokriging import CoKriging
 from ...models.forest.model import Forest, drift_of
@@ -56,7 +56,6 @@ def choose_model(
     *,
     predictors: Predictors | None = None,
     secondary: Sequence[Samples] = (),
-    extra: Sequence[Model] = (),
     limit: Limit | None = None,
     folds: int | None = None,
     level: float = 0.95,
@@ -71,7 +70,7 @@ def choose_model(
     drift = drift_of(predictors, samples) if traits.suits_forest(predictors) else predictors
     if drift != predictors:
         progress.inform(translate("The covariates are too many for a linear mean, so only the forest uses them."))
-    entries = shortlist(traits, drift) + [Entry(model) for model in extra]
+    entries = shortlist(traits, drift)
     if secondary:
         entries.append(Entry(CoKriging(secondary, traits.variogram, drift, places=places)))
     observe(samples, drift, "none", None, progress)  # refuses hopeless data, and logs replicates

@@ -13,7 +13,7 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import format_share, translate
-from ...models.base import FittedModel, Model
+from ...models.base import FittedModel
 from ...validation.scores import Limit, Validation
 from ...validation.verdict import Verdict, judge
 from ..maps.footprint import Footprint
@@ -55,13 +55,12 @@ def risk_map(
     all_places: bool = True,
     predictors: Predictors | None = None,
     secondary: Sequence[Samples] = (),
-    extra: Sequence[Model] = (),
     folds: int | None = None,
     level: float = 0.95,
     seed: int = 1,
     progress: Progress | None = None,
 ) -> RiskMap:
-    """Try the models that suit the samples, and any `extra` ones, and keep the best or a blend.
+    """Try the models that suit the samples, and keep the best or a blend.
 
     `places`, in the samples' plane, stand for where predictions are wanted: by default, the samples' hull. The folds
     are made to resemble them all or, without `all_places`, those within the hull. `Limit(value, below=True)` asks for
@@ -78,7 +77,6 @@ def risk_map(
         places if all_places else among_samples(coordinates, places),
         predictors=predictors,
         secondary=secondary,
-        extra=extra,
         limit=limit,
         folds=folds,
         level=level,
