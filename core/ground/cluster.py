@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from .blas import single_threaded_blas
 from .errors import InputError
 from .parallel import mark_worker, running_on
 from .progress import Progress
@@ -132,4 +133,5 @@ def _run(job: _Parcel, item: _Parcel, *parts: _Parcel) -> Any:
     set_language(code)
     contents = [part.content for part in parts]
     shared = getattr(kind, "_make", tuple)(contents) if issubclass(kind, tuple) else contents[0]
-    return function(shared, item.content)
+    with single_threaded_blas():  # as in a local task: a team of threads adds in another order
+        return function(shared, item.content)

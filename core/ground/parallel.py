@@ -7,7 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from functools import cache, partial
 from typing import Any, Protocol, TypeVar
 
@@ -63,7 +63,9 @@ def map_tasks(
     if (count == 1 and cluster is None) or getattr(_thread, "is_worker", False):
         for index, item in enumerate(items):
             progress.advance(index / count)
-            yield _run(function, progress, shared, item)
+            with single_threaded_blas() if portable else nullcontext():  # so that it rounds as on a cluster
+                result = _run(function, progress, shared, item)
+            yield result
         return
     with ExitStack() as stack:
         if cluster is None:

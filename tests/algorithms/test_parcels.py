@@ -12,6 +12,7 @@ from qgis.core import (
 )
 
 from sillmap import core
+from sillmap.algorithms.shared.gdal_calls import checked_gdal
 from sillmap.tests.support.cluster import local_cluster
 from sillmap.tests.support.data import gaussian_field
 from sillmap.tests.support.layers import TEMPORARY, point_layer, raster_file, run, vector_layer
@@ -146,7 +147,8 @@ def test_an_indicator_gives_shares_but_no_means(tmp_path):
 
 
 def draws_of(result):
-    cells = gdal.Open(result["OUTPUT"]).ReadAsArray()
+    with checked_gdal():
+        cells = gdal.Open(result["OUTPUT"]).ReadAsArray()
     return np.where(cells < -1e38, np.nan, cells)
 
 
@@ -211,7 +213,9 @@ def test_new_samples_go_to_the_parcels_in_doubt_and_into_a_gps(model, tmp_path):
     anew = run("sampledesign", AREA=parcels(), THRESHOLD=100, **design, OUTPUT=TEMPORARY).table("OUTPUT")
     assert set(anew["parcel"]) == set(table["parcel"])
     for ending, field in (("gpx", "desc"), ("kml", "parcel")):
-        dataset = ogr.Open(run("sampledesign", AREA=assessed, **design, OUTPUT=tmp_path / f"points.{ending}")["OUTPUT"])
+        path = run("sampledesign", AREA=assessed, **design, OUTPUT=tmp_path / f"points.{ending}")["OUTPUT"]
+        with checked_gdal():
+            dataset = ogr.Open(path)
         rows = [(item["name"], item[field], *item.geometry().GetPoint()[:2]) for item in dataset.GetLayer(0)]
         assert [row[:2] for row in rows] == list(zip(table["name"], table["parcel"]))
         np.testing.assert_allclose([row[2:] for row in rows], table[["longitude", "latitude"]], atol=1e-6, rtol=0)

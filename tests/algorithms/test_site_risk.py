@@ -6,6 +6,7 @@ from osgeo import gdal
 from qgis.core import QgsProcessingException
 from shapely.geometry import MultiPoint, box
 
+from sillmap.algorithms.shared.gdal_calls import checked_gdal
 from sillmap.core.ground.text import set_language
 from sillmap.tests.support.layers import TEMPORARY, point_layer, run, vector_layer
 
@@ -102,7 +103,8 @@ def test_layers_give_volumes_and_a_spanish_report(tmp_path):
     assert layers.bottom_m.tolist() == [0.2, 1]
     assert layers.volume.tolist() == pytest.approx([60_000, 120_000], rel=0.2)
     assert result["VOLUME_LOWER"] < result["VOLUME"] == pytest.approx(layers.volume.sum())
-    overall, upper, lower = gdal.Open(result["OUTPUT_EXCEEDANCE"]).ReadAsArray()
+    with checked_gdal():
+        overall, upper, lower = gdal.Open(result["OUTPUT_EXCEEDANCE"]).ReadAsArray()
     assert np.all(overall >= np.maximum(upper, lower)) and upper.mean() > lower.mean() + 0.1
     assert "Todas las capas" in result.text("OUTPUT_REPORT") and " the " not in result.text("OUTPUT_REPORT")
 
