@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsGeometry, QgsProcessingParameterRasterLayer, QgsSpatialIndex, QgsWkbTypes
+from qgis.core import QgsGeometry, QgsProcessingParameterRasterLayer, QgsRasterLayer, QgsSpatialIndex, QgsWkbTypes
 
 from ..core.ground.text import format_share, translate
 from .shared.base import Algorithm
@@ -12,6 +12,7 @@ from .shared.declaring import parameters as declare
 
 if TYPE_CHECKING:
     from .shared.job import Job
+    from .shared.reading.rasters import RasterReader
     from .shared.writing.zoning import Ruler
 
 
@@ -89,6 +90,7 @@ class RiskZonesAlgorithm(Algorithm):
             job.progress.warn(translate("The raster has no CRS, so areas are in its own units squared."))
         ruler = Ruler(raster.crs, job.context)
         polygons, expected = class_polygons(raster, probability, ruler, job.progress.part(0, 0.7))
+        _warn_from_record(job, raster)
         merged = [QgsGeometry.collectGeometry(parts) for parts in polygons]
         areas = [ruler.area(geometry) for geometry in merged]
         shares = [area / sum(areas) for area in areas]
@@ -112,6 +114,17 @@ class RiskZonesAlgorithm(Algorithm):
             job.set_style("OUTPUT", category_style(translate("Risk zones"), "class", categories))
         if job.wants("OUTPUT_ZONES"):
             _write_zones(job, polygons, raster.crs, raster.centre_x, ruler)
+
+
+def _warn_from_record(job: Job, raster: RasterReader) -> None:
+    from ..core.decisions.risk.zones import zone_warnings
+    from .shared.reading.snapshots import file_of
+    from .shared.writing.sidecars import read_record
+
+    layer = QgsRasterLayer(file_of(job.rasters("INPUT")[0].uri))
+    record = read_record(layer) if layer.isValid() else {}
+    for warning in zone_warnings(record, [raster.dataset.RasterXSize, raster.dataset.RasterYSize]):
+        job.progress.warn(warning)
 
 
 def _write_zones(job: Job, polygons: list[list[Any]], crs: Any, centre: float, ruler: Ruler) -> None:

@@ -193,6 +193,22 @@ class TestRiskZones:
         with pytest.raises(QgsProcessingException, match=cause):
             run("riskzones", INPUT=raster_file(tmp_path / "p.tif", np.full((3, 3), value), 0, 3, 1), OUTPUT=TEMPORARY)
 
+    @pytest.mark.parametrize(
+        ("settings", "output", "said"),
+        [
+            ({}, "OUTPUT_EXCEEDANCE", ["not clipped"]),
+            ({"CLIP": True}, "OUTPUT_EXCEEDANCE", []),
+            ({"MASK": MEUSE_AREA}, "OUTPUT_EXCEEDANCE", []),
+            ({"CLIP": True, "FOLDS": 0}, "OUTPUT_EXCEEDANCE", ["advised caution"]),
+            ({"CLIP": True, "FIELD": "dist", "THRESHOLD": 0.3}, "OUTPUT", ["'dist: prediction'"]),
+        ],
+    )
+    def test_what_the_map_remembers_is_a_warning(self, tmp_path, settings, output, said):
+        request = {"INPUT": MEUSE, "FIELD": "zinc", "TRANSFORM": 3, "THRESHOLD": 500, "CELL_SIZE": 200} | settings
+        made = run("kriging", **request, **{output: tmp_path / "map.tif"})
+        warnings = run("riskzones", INPUT=made[output], OUTPUT=TEMPORARY).feedback.warnings
+        assert len(warnings) == len(said) and all(words in warning for words, warning in zip(said, warnings))
+
 
 class TestSampleDesign:
     MODEL = str(ROOT / "tests" / "reference" / "released" / "kriging_1.json")

@@ -28,7 +28,7 @@ BEYOND_COLOURS = ("#fff0d2", "#f9bf6b", "#e8803a", "#b8372b", "#5e0f2c")
 CENTRED_COLOURS = ("#1c4f8a", "#8fbcdb", "#f7f7f2", "#f6bd73", "#b5501c")
 FIELDS = {"field_mu": "μ", "field_alpha": "α", "field_gamma": "γ"}  # of the model for proportions
 MOST_CLASSES = 8
-_ROUNDING = 1e-7  # of a probability stored in 32 bits
+ROUNDING = 1e-7  # of a probability stored in 32 bits
 
 
 class Legend(NamedTuple):
@@ -101,7 +101,7 @@ def probability_legend(title: str) -> Legend:
         *(translate("Uncertain ({low} to {high})", low=low, high=high) for low, high in zip(shares, shares[1:])),
         translate("Very likely ({chance} or more)", chance=shares[-1]),
     )
-    return Legend(title, (edges[0] + _ROUNDING, *edges[1:-1], edges[-1] - _ROUNDING), labels, RISK_COLOURS)
+    return Legend(title, (edges[0] + ROUNDING, *edges[1:-1], edges[-1] - ROUNDING), labels, RISK_COLOURS)
 
 
 def value_legend(
