@@ -1,5 +1,7 @@
 """Covariate rasters are read as QGIS shows them."""
 
+import re
+
 import numpy as np
 import pytest
 from osgeo import gdal
@@ -7,8 +9,8 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsPointXY, QgsRasterLayer
 
 from sillmap.algorithms.shared.gdal_calls import checked_gdal
 from sillmap.core import load_model
-from sillmap.tests.support.layers import TEMPORARY, point_layer, raster_file, run
-from sillmap.tests.support.requests import POINTS, UTM, VALUES
+from sillmap.tests.support.layers import TEMPORARY, point_layer, raster_file, run, vector_layer
+from sillmap.tests.support.requests import POINTS, SQUARE, UTM, VALUES
 
 CELLS = np.arange(400.0).reshape(20, 20) % 37
 
@@ -42,3 +44,24 @@ def test_the_samples_get_the_values_that_qgis_shows(make, tmp_path):
     read = load_model(fitted["OUTPUT_MODEL"]).samples
     shown = [layer.dataProvider().sample(QgsPointXY(*point), 1)[0] for point in read.coordinates]
     assert len(read) == len(POINTS) and read.column("cover").tolist() == shown
+
+
+@pytest.mark.parametrize("clip", [False, True])
+@pytest.mark.parametrize("gap", [False, True])
+def test_the_report_says_how_much_ground_a_rasters_gap_leaves_out(gap, clip, tmp_path):
+    cells = CELLS.copy()
+    cells[9:11, 9:11] = np.nan if gap else 1
+    outcome = run(
+        "regression",
+        INPUT=point_layer(POINTS, UTM, z=VALUES),
+        FIELD="z",
+        COVARIATE_RASTERS=[raster_file(tmp_path / "cover.tif", cells, 0, 1000, 50, UTM)],
+        MASK=vector_layer("Polygon", [SQUARE], UTM),
+        CLIP=clip,
+        CELL_SIZE=50,
+        FOLDS=0,
+        OUTPUT=TEMPORARY,
+        OUTPUT_REPORT=TEMPORARY,
+    )
+    said = re.findall(r"has no values over (\S+)\sha", outcome.text("OUTPUT_REPORT"))
+    assert [float(area) for area in said] == pytest.approx([1.0] * gap, abs=0.01)

@@ -335,3 +335,13 @@ def test_files_on_a_sheet_keep_their_styles_and_none_covers_the_map(project, tmp
         "Limit (500)",
     ]
     assert area.renderer().symbol().color().alpha() == 0
+
+
+@pytest.mark.parametrize(("time", "label"), [("", "mean from 2001 to 2003"), ("2002", "2002")])
+def test_a_networks_findings_say_which_time_they_are_about(time, label):
+    generator, years = np.random.default_rng(0), np.tile([2001, 2002, 2003], 15)
+    places = generator.uniform(0, 900, (15, 2)).repeat(3, 0)
+    layer = point_layer(places, "EPSG:32630", year=years, z=generator.normal(size=45))
+    request = {"INPUT": layer, "FIELD": "z", "TIME_FIELD": "year", "STRUCTURE": 3, "WITHIN": 1, "FOLDS": 0}
+    made = run("spatiolongitudinal", **request, TIME=time, THRESHOLD=1, CELL_SIZE=100, OUTPUT_EXCEEDANCE=TEMPORARY)
+    assert read_record(made.layer("OUTPUT_EXCEEDANCE"))["findings"][0].startswith(f"'z · {label}' is expected")

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 from ...ground.text import format_number, format_share, translate
 from .grid import MapScale
-from .legends import LIKELY, bare_name, limit_words, with_unit
+from .legends import LIKELY, at_time, bare_name, limit_words, with_unit
 from .marks import MarkedSamples
 from .quantities import Quantities
 from .summary import MapSummary
+
+_LEAST_GAP = 0.001  # of the area asked for
 
 
 class Situation(NamedTuple):
@@ -37,16 +39,21 @@ def map_findings(
     if summary is None:
         return _samples(marked)
     if not summary.headline.area:
-        return [*_reach(summary, situation), *_samples(marked)]
+        return [*_ground(summary, situation), *_samples(marked)]
     first, *later = [
         *_exceedance(quantities, summary, situation.scale),
         *_values(quantities, summary, situation.scale),
     ] or [""]
-    return [*filter(None, [" ".join([first, *_samples(marked)]).strip()]), *_reach(summary, situation), *later]
+    return [*filter(None, [" ".join([first, *_samples(marked)]).strip()]), *_ground(summary, situation), *later]
+
+
+def _subject(quantities: Quantities) -> str:
+    """With its time: a period's mean may stay within a limit that many single visits exceed."""
+    return at_time(bare_name(quantities.model.samples.name, quantities.unit), quantities.model.map_label())
 
 
 def _exceedance(quantities: Quantities, summary: MapSummary, scale: MapScale) -> list[str]:
-    limit, samples, totals = quantities.limit, quantities.model.samples, summary.headline
+    limit, totals = quantities.limit, summary.headline
     if limit is None or "p_exceed" not in summary.previews:
         return []
 
@@ -58,7 +65,7 @@ def _exceedance(quantities: Quantities, summary: MapSummary, scale: MapScale) ->
         translate(
             "'{name}' is expected to be {side} {limit} in {share} of the mapped area: {area} of {total}. That is very "
             "likely (a chance of {likely} or more) in {sure}, uncertain in {doubt} and very unlikely in {safe}.",
-            name=bare_name(samples.name, quantities.unit),
+            name=_subject(quantities),
             **limit_words(limit, quantities.unit),
             share=format_share(share),
             area=format_area(share * totals.area, scale),
@@ -74,18 +81,34 @@ def _exceedance(quantities: Quantities, summary: MapSummary, scale: MapScale) ->
 def _values(quantities: Quantities, summary: MapSummary, scale: MapScale) -> list[str]:
     if "pred" not in summary.previews or quantities.model.default_threshold() is not None:
         return []
-    samples, totals = quantities.model.samples, summary.headline
+    totals = summary.headline
     low, high = totals.extremes["pred"]
     return [
         translate(
             "Predictions of '{name}' run from {low} to {high}, and average {mean} over {total}.",
-            name=bare_name(samples.name, quantities.unit),
+            name=_subject(quantities),
             low=low,
             high=with_unit(format_number(high), quantities.unit),
             mean=with_unit(format_number(totals.average("pred")), quantities.unit),
             total=format_area(totals.area, scale),
         )
     ]
+
+
+def _ground(summary: MapSummary, situation: Situation) -> list[str]:
+    """What the figures leave out, as one finding."""
+    sentences = _reach(summary, situation)
+    counts_beyond = situation.study_area and not situation.clipped
+    wanted = summary.asked_area - (0.0 if counts_beyond else summary.area_beyond)
+    empty = wanted - summary.headline.area
+    if empty > _LEAST_GAP * summary.asked_area:
+        sentences.append(
+            translate(
+                "A covariate raster has no values over {area}, which is left empty and not counted.",
+                area=format_area(empty, situation.scale),
+            )
+        )
+    return [" ".join(sentences)] if sentences else []
 
 
 def _reach(summary: MapSummary, situation: Situation) -> list[str]:
