@@ -137,6 +137,7 @@ def cell_sizes(layer: str = "INPUT") -> list[Definition]:
         translate("Cell size in metres"),
         translate("Whatever the layer's units, even degrees. Empty gives up to 300 cells a side."),
         minimum=0,
+        decimals=3,
     )
     in_units = declare.distance(
         "CELL_SIZE",

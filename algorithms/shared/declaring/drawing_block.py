@@ -32,9 +32,9 @@ def block_size() -> Definition:
         "With no parcels: the side of square blocks over the study area, in the samples' unit, or metres if that is "
         "degrees. Empty gives a few dozen blocks."
     )
-    return declare.number("BLOCK_SIZE", translate("Block size"), help_text, minimum=0)
+    return declare.number("BLOCK_SIZE", translate("Block size"), help_text, minimum=0, decimals=6)
 
 
 def thickness() -> Definition:
     help_text = translate("Of the layer that the samples stand for, in metres. It turns areas into volumes.")
-    return declare.number("THICKNESS", translate("Thickness"), help_text, minimum=0)
+    return declare.number("THICKNESS", translate("Thickness"), help_text, minimum=0, decimals=3)
