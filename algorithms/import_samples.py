@@ -83,7 +83,7 @@ class ImportSamplesAlgorithm(Algorithm):
 
     def execute(self, job: Job) -> None:
         from ..core.data.tables.importing import import_file
-        from .shared.reading.stored import store_facts
+        from .shared.reading.stored import store_facts, with_cautions
         from .shared.reading.workbooks import read_workbook
         from .shared.writing.features import write_points
 
@@ -103,7 +103,7 @@ class ImportSamplesAlgorithm(Algorithm):
             outputs["OUTPUT_WIDE"] = (points[table.wide.rows], table.wide.fields, table.wide.facts)
         for name, (places, fields, facts) in outputs.items():
             if job.wants(name):
-                write_points(job, name, _storable(job, name, fields), places, crs)
+                write_points(job, name, _storable(job, name, with_cautions(fields, facts)), places, crs)
                 store_facts(job, name, facts)
                 _name_after_file(job, name)
         job.results.update(COUNT=len(points), LEFT_OUT=table.left_out, EXCLUDED=table.excluded)

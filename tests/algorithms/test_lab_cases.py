@@ -206,6 +206,21 @@ def test_flags_survive_an_export_to_a_shapefile(field, modelled, tmp_path):
     assert_array_equal(modelled(QgsVectorLayer(shapefile), field[:10]), right)
 
 
+@pytest.mark.parametrize("ending", ["shp", "geojson"])
+def test_a_copy_in_another_format_keeps_the_caution(ending, modelled, tmp_path):
+    table = CONTROL[["x", "y"]].assign(Arsenic_mgkg=CONTROL.result.astype(object), Zinc=CONTROL.result)
+    table.loc[:9, "Arsenic_mgkg"] = "ND"
+    table.to_csv(tmp_path / "table.csv", index=False)
+    source, path = imported("", INPUT=tmp_path / "table.csv"), str(tmp_path / f"copy.{ending}")
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName = QgsVectorFileWriter.driverForExtension(ending)
+    QgsVectorFileWriter.writeAsVectorFormatV3(source.layer("OUTPUT"), path, QgsCoordinateTransformContext(), options)
+    modelled(QgsVectorLayer(path), "Arsenic_mg" if ending == "shp" else "Arsenic_mgkg")
+    assert "The import gave a caution" in modelled.log
+    modelled(QgsVectorLayer(path), "Zinc")
+    assert "The import gave a caution" not in modelled.log
+
+
 def test_exponents_do_not_derail_the_header():
     source = imported("18_exponents", CRS=None)
     assert source["COUNT"] == 6

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...ground.arrays import Array
-from .codes import holds_marks
+from .codes import Mark, holds_marks, read_mark
 from .labels import Cells, per_label, read_labels
 from .numbers import Numbers
 from .roles import columns_for, companions, name_words, role_of
@@ -26,6 +26,7 @@ def columns_beside(table: Cells, field: str, is_result: bool = False) -> dict[st
     is_result = is_result or cut or role_of(field) == "result"
     found, at = companions(names, field, is_result), names.index(field)
     if is_result:
+        found["unit"].sort(key=lambda name: _is_restated(name) != _is_restated(field))
         found |= {role: columns_for(names, role) for role in ("basis", "weight")}
         texts = {(*stem, word) for stem in (words, words[:-1]) for word in _TEXT_WORDS if stem}
         found["text"] = [name for name in names if name != field and name_words(name) in texts]
@@ -54,7 +55,7 @@ def read_limits(
         found, upper = read(table[name], name), np.zeros(count, bool)
         for kind in _paired(name, columns_for(table, "limit kind"))[:1]:
             upper = per_label(read_labels(table[kind]), lambda text: "upper" in text.lower(), bool)
-        own = read_units(table, _paired(name, columns["limit unit"]), count)
+        own = read_units(table, limit_unit_columns(name, columns), count)
         own = np.where((own == "") & is_ratio(unit_in_name(name)), unit_in_name(name), own)
         own = own if found.units is None else np.where(found.units == "", own, found.units)
         new = ~settled & (found.values > 0) & ((upper == above) | (above & np.isnan(limits)))
@@ -63,14 +64,47 @@ def read_limits(
     return limits, units
 
 
+def at_their_limits(
+    table: Cells, columns: Companions, values: Array, read: Callable[[Any, str], Numbers]
+) -> dict[str, Array]:
+    """By column of qualifiers, the marks of no known meaning that nearly always stand on a limit, as ICES's D does."""
+    if not (columns["qualifier"] and columns["limit"]):
+        return {}
+    found = {name: np.zeros(len(values), bool) for name in columns["qualifier"]}
+    limits = np.array([read(table[name], name).values for name in columns["limit"]])
+    known, equal = np.isfinite(limits).any(axis=0) & np.isfinite(values), (limits == values).any(axis=0)
+    for name in columns["qualifier"]:
+        labels = read_labels(table[name])
+        for mark in set(labels[equal].tolist()) - {"=", "J"}:
+            marked = labels == mark
+            if read_mark(mark) is Mark.OTHER and (marked & equal).sum() >= max(3, 0.9 * (marked & known).sum()):
+                found[name] |= marked
+    return found
+
+
+def _is_restated(name: str) -> bool:
+    """EQuIS gives results and limits twice: in the laboratory's unit, and as `report_…` in another."""
+    return name_words(name)[:1] == ("report",)
+
+
+def limit_unit_columns(limit: str, columns: Companions) -> list[str]:
+    """Those that give this limit's unit; none where it is the result's."""
+    own = _paired(limit, columns["limit unit"])
+    if not any(map(_is_restated, columns["unit"])):
+        return own
+    alike = [name for name in columns["unit"] if _is_restated(name) == _is_restated(limit)]
+    return alike if _is_restated(limit) else own + alike
+
+
 def _paired(limit: str, names: Sequence[str]) -> list[str]:
     """The Water Quality Portal's second limit, B, has a type and a unit of its own."""
     return [name for name in names if (name_words(name)[-1:] == ("b",)) == (name_words(limit)[-1:] == ("b",))]
 
 
 def _is_named_after(name: str, field: str, names: Sequence[str]) -> bool:
-    """As `As_Q` is after `As_ugL`, if no other column starts as much like it, and the USGS's r01000 after p01000."""
-    if name[:1] == "r" and field == "p" + name[1:]:
+    """As `As_Q` is after `As_ugL`, if no other column starts as much like it, the USGS's r01000 after p01000, and
+    V01 after a Spanish air network's day D01 or hour H01."""
+    if (name[:1] + field[:1]).lower() in ("rp", "vd", "vh") and field[1:] == name[1:] and name[1:].isdecimal():
         return True
     shared = {other: len(commonprefix([name, other])) for other in names if other != name}
     length = shared.pop(field)

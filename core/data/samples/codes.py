@@ -24,7 +24,7 @@ class Mark(IntEnum):
 
 
 _CODES = {
-    Mark.REJECTED: r"U?R",
+    Mark.REJECTED: r"U?R|REJ",
     Mark.ABOVE: r">=?|≥|>[A-Z]{2,4}|GT|TNTC|EX",
     Mark.BELOW: r"<=?|≤|<[A-Z.]{2,6}|[BCHJ]?U([BDHJQ]{0,2}|[EKLMNX]|F?\d)[*+^-]{0,3}\d?|UDL"
     r"|N\.?D\.?|BDL|BLD|BMDL|LT",
@@ -74,6 +74,16 @@ def read_mark(text: str) -> Mark:
     return next(found, Mark.OTHER)
 
 
+def read_marks(labels: Array) -> Array:
+    """A column of qualifiers. Among V (valid) and T (provisional), as Spanish air networks write, N is not valid."""
+    marks = per_label(labels, read_mark, int)
+    return np.where(labels == "N", Mark.REJECTED, marks) if _holds_validity(set(labels.tolist())) else marks
+
+
+def _holds_validity(cells: set[str]) -> bool:
+    return "V" in cells and cells <= {"V", "T", "N", ""}
+
+
 def is_ambiguous(labels: Array) -> Array:
     """K and L mean less than, greater than or merely biased, and G greater than or else, by agency."""
     return per_label(labels, lambda text: bool({"K", "L", "G"} & set(re.split(r"[;,/| ]+", text))), bool)
@@ -81,6 +91,8 @@ def is_ambiguous(labels: Array) -> Array:
 
 def holds_marks(cells: set[str]) -> bool:
     """Whether a column's cells can only be qualifiers. U and R, with no cell empty, may be urban and rural."""
+    if _holds_validity(cells) or ("<" in cells and max(map(len, cells)) <= 3):
+        return True
     if not all(re.fullmatch(r"[<>]?=?|-|U?J?|[BDEHJ][*+-]?|U[BH*]|R|ND", cell) for cell in cells):
         return False
     return bool(cells & {"<", ">", "UJ"} or (cells & {"U", "ND"} and cells & {"", "=", "J"}))

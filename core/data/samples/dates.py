@@ -12,6 +12,7 @@ import numpy as np
 from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.text import translate
+from .roles import OF_A_LABORATORY
 
 _MONTH_NAMES = (
     "january jan enero ene",
@@ -42,7 +43,7 @@ _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 _YEAR_MONTH = re.compile(r"(?P<year>[12]\d{3})[-/](?P<month>\d{1,2})")
 _MONTH_YEAR = re.compile(r"(?P<month>\d{1,2})[-/](?P<year>[12]\d{3})")
 _SHORT_MONTH = re.compile(r"[^\W\d_]+\.?(?:[-/]| ?['’])\d\d")  # Jan-19, as spreadsheets show a month
-_COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)(?:t(\d\d)(\d\d)(\d\d)?z?)?")
+_COMPACT = re.compile(r"((?:18|19|20)\d\d)(\d\d)(\d\d)(?:t?(\d\d)(\d\d)(\d\d)?z?)?")
 _FIRST_SHORT_YEAR = 1969  # two-digit years run from 1969 to 2068, as in POSIX
 
 
@@ -89,6 +90,13 @@ def read_dates(cells: Iterable[object], name: str, day_first: bool | None = None
         chosen = (both.day_first or both.month_first) if day_first else (both.month_first or both.day_first)
         dates[cell] = _as_date(chosen)
     return np.array([dates[cell] if isinstance(cell, str) else _as_date(cell) for cell in cells], "datetime64[s]")
+
+
+def may_date_samples(name: str, labels: Array) -> bool:
+    """Whether a column holds dates, and its name does not give them to the laboratory or the database."""
+    texts = np.unique(labels[labels != ""]).tolist()
+    probes = texts[:: 1 + len(texts) // 20]
+    return bool(probes) and not OF_A_LABORATORY.search(name) and all(any(_read_text(text)) for text in probes)
 
 
 def _as_date(cell: object) -> np.datetime64:

@@ -9,8 +9,8 @@ import numpy as np
 from ...ground.arrays import Array
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .codes import Mark, is_control, names_a_blank, read_mark, says_no
-from .labels import Cells, per_label, read_labels, tally
+from .codes import Mark, is_control, names_a_blank, read_marks, says_no
+from .labels import Cells, read_labels, tally
 from .roles import columns_for
 
 
@@ -20,10 +20,10 @@ def exclusions(table: Cells, qualifiers: Sequence[str], count: int) -> Array:
         (columns_for(table, "kind"), is_control),
         (columns_for(table, "station", "sample"), names_a_blank),
         (columns_for(table, "reportable"), lambda labels: says_no(labels) | np.isin(labels, ("-1", "-99"))),
-        (qualifiers, lambda labels: per_label(labels, read_mark, int) == Mark.REJECTED),
+        (qualifiers, lambda labels: read_marks(labels) == Mark.REJECTED),
         (
             columns_for(table, "status"),
-            lambda labels: per_label(labels, lambda text: len(text) > 2 and read_mark(text) is Mark.REJECTED, bool),
+            lambda labels: (read_marks(labels) == Mark.REJECTED) & ~np.isin(labels, ("R", "UR")),
         ),
     ]
     reasons = np.full(count, "", object)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,9 +17,10 @@ from ...ground.progress import Progress
 from ...ground.text import translate
 from .beside import Companions
 from .codes import Mark, fraction_keys, marked_undetected, read_mark
+from .dates import may_date_samples
 from .labels import Cells, commonest_first, group_numbers, listed, per_label, read_labels, tally, varies_within
 from .results import Results, analyte_keys, unconvertible
-from .roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, columns_for, role_of
+from .roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, columns_for, name_words, role_of
 from .suspicions import unclear_column
 from .units import holds_units, read_unit, with_basis
 
@@ -27,6 +29,8 @@ LEAST_POOLED = 0.01  # a smaller share of the samples brings a warning, not a do
 _FAMILIES = (("top", "bottom", "depth"), ("date",), ("fraction",), ("medium",), ("statistic",))
 _WELL_SPREAD, _CORE_SPREAD = 0.01, 0.001  # of the samples' extent: how far the readings of one place may scatter
 _MOST_SEARCHED = 30
+_DEPTH = re.compile("depth|profund", re.IGNORECASE)
+_YEAR = re.compile(r"(?<!\d)(19|20)\d\d")
 
 
 class Pool:
@@ -125,8 +129,12 @@ class Pool:
         """Repeats at one place that another column tells apart are no replicates."""
         if any(columns_for(self.unused, *roles) for roles in _FAMILIES):
             self._group(self._places())
-        if not self.repeated.any():
-            return
+        if self.repeated.any():
+            self._doubt_repeated(values, progress)
+        if not progress.has_noted(TOPIC):
+            self._warn_of_years(progress)
+
+    def _doubt_repeated(self, values: Array, progress: Progress) -> None:
         differing, found = varies_within(self.groups, values), False
         for roles in _FAMILIES:
             if columns_for(self.used[1:], *roles) and roles != ("date",):
@@ -146,7 +154,7 @@ class Pool:
                 if role_of(name) not in (*COMPANIONS, "result", "zone")
                 and not name.endswith((DETECTION_SUFFIX, RANGE_SUFFIX))
             ]
-            name = next((name for name in unknown[:_MOST_SEARCHED] if self._explains(name, values)), None)
+            name = next((name for name in unknown[:_MOST_SEARCHED] if self._parts_repeats(name, values)), None)
             if name is not None:
                 self._note([name], self.repeated, progress)
 
@@ -172,16 +180,29 @@ class Pool:
                     )
                     (progress.doubt if unlike and share >= LEAST_POOLED else progress.warn)(message, TOPIC)
 
-    def _explains(self, name: str, values: Array) -> bool:
-        """Whether a column of any name sorts the repeats into a few classes whose values clearly differ."""
-        groups, levels = group_numbers(self.groups[self.repeated]), group_numbers(self.labels(name)[self.repeated])
-        sizes, count = np.bincount(groups), levels.max() + 1
-        freedom = len(groups) - len(sizes) - count + 1
-        if not 1 < count <= 2 * sizes.max() or freedom < 3 or varies_within(groups, levels).mean() < 0.8:
-            return False
-        ranks = group_numbers(values[self.repeated]).astype(float)
-        ranks -= (np.bincount(groups, ranks) / sizes)[groups]
-        return _differ(ranks, levels, freedom, 0.3, 1e-4)
+    def _parts_repeats(self, name: str, values: Array) -> bool:
+        groups, labels = self.groups[self.repeated], self.labels(name)[self.repeated]
+        telling = _DEPTH.search(name) or may_date_samples(name, labels)
+        return bool(telling and varies_within(groups, labels).mean() > 0.5) or explains_repeats(
+            groups, labels, values[self.repeated]
+        )
+
+    def _warn_of_years(self, progress: Progress) -> None:
+        """Places sampled years apart, as in OpenAQ's list of each station's last reading."""
+        names = columns_for(self.unused, "date") or [it for it in self.unused if name_words(it) == ("last", "updated")]
+        for name in () if columns_for(self.used, "date") or self.keys else names[:1]:
+            labels = np.unique(self.labels(name)).tolist()
+            years = sorted(int(match[0]) for match in map(_YEAR.search, labels) if match)
+            if years and years[-1] - years[0] > 1:
+                message = translate(
+                    "By '{column}', the samples date from {first} to {last}, and are mapped as of one time. If "
+                    "'{name}' changes over the years, filter the layer to one period.",
+                    column=name,
+                    first=str(years[0]),
+                    last=str(years[-1]),
+                    name=self.field,
+                )
+                progress.warn(message)
 
     def _note(self, names: list[str], apart: Array, progress: Progress) -> None:
         message = translate(
@@ -191,9 +212,21 @@ class Pool:
             levels=listed(sorted(commonest_first(self.labels(names[0])[apart])[:7]), 6),
             count=int(apart.sum()),
         )
-        if role_of(names[0]) == "date":
+        if role_of(names[0]) == "date" or may_date_samples(names[0], self.labels(names[0])):
             message += " " + translate("'Monitoring network over time' can use every date.")
         (progress.doubt if apart.mean() >= LEAST_POOLED else progress.warn)(message, TOPIC)
+
+
+def explains_repeats(groups: Array, labels: Array, values: Array) -> bool:
+    """Whether a column of any name sorts groups of repeats into a few classes whose values clearly differ."""
+    groups, levels = group_numbers(groups), group_numbers(labels)
+    sizes, count = np.bincount(groups), levels.max() + 1
+    freedom = len(groups) - len(sizes) - count + 1
+    if not 1 < count <= 2 * sizes.max() or freedom < 3 or varies_within(groups, levels).mean() < 0.8:
+        return False
+    ranks = group_numbers(values).astype(float)
+    ranks -= (np.bincount(groups, ranks) / sizes)[groups]
+    return _differ(ranks, levels, freedom, 0.3, 1e-4)
 
 
 def _differ(centred: Array, classes: Array, freedom: int, share: float, chance: float) -> bool:

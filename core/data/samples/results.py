@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -17,8 +17,8 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .beside import Companions, read_limits, read_units
-from .codes import Mark, is_ambiguous, is_leachate, marked_undetected, read_mark, says_yes
+from .beside import Companions, at_their_limits, read_limits, read_units
+from .codes import Mark, is_ambiguous, is_leachate, marked_undetected, read_marks, says_yes
 from .labels import Cells, listed, per_label, read_labels, tally
 from .numbers import MISSING_CODES, Numbers, read_numbers
 from .roles import columns_for, flag_names, role_of
@@ -113,7 +113,7 @@ def qualify(
     """Adds what the companion columns say. A non-detect's own value is its limit; an empty or zero one takes the
     limit beside it. `heading` is the unit under the column's name, if any."""
     count = len(results.values)
-    marks = _marks(table, field, columns, count, progress)
+    marks = _marks(table, field, columns, at_their_limits(table, columns, results.values, read), progress)
     units = with_written_units(results, read_units(table, columns["unit"], count), heading, field)
     for name in columns.get("text", ()):
         results = _with_text(results, read(table[name], name))
@@ -255,12 +255,14 @@ def _empty_beside_limit(table: Cells, field: str, name: str, limits: Array, prog
     return np.asarray(empty & clear)
 
 
-def _marks(table: Cells, field: str, columns: Companions, count: int, progress: Progress) -> Array:
-    marks, said = np.zeros(count, int), []
+def _marks(table: Cells, field: str, columns: Companions, at_limits: Mapping[str, Array], progress: Progress) -> Array:
+    marks, said = np.zeros(len(table[field]), int), []
     for role in ("qualifier", "detected", "undetected"):
         for name in columns[role]:
             labels = read_labels(table[name])
-            found = per_label(labels, read_mark, int)
+            found = read_marks(labels)
+            if name in at_limits:
+                found = np.where(at_limits[name], Mark.BELOW, found)
             if role != "qualifier":
                 found = np.where(marked_undetected(labels, role), Mark.BELOW, found * (found == Mark.ABOVE))
             if found.any() and name not in flag_names(list(table), field)[0]:

@@ -16,7 +16,7 @@ _NAMES = {
     "analyte": "characteristicname resultcharacteristic chemicalname chemname originalchemname analyte analytename "
     "analito parameter parametername parametro nombreparametro determinand determinandlabel determinacion "
     "characteristic constituent contaminant contaminante pollutant airpollutant substance sustancia compound compuesto "
-    "chemical element elemento ensayo magnitud param parlabel variable parmcd",
+    "chemical element elemento ensayo magnitud param parlabel variable parmcd chem",
     "result": "resultmeasurevalue resultmeasure reportresultvalue resultvalue resultnumeric result resultado results "
     "resultados concentration concentracion conc value valor valornumerico measurement medida parval resultva "
     "valorcuantitativo samplemeasurement arithmeticmean finalresult reportedresult "
@@ -26,27 +26,30 @@ _NAMES = {
     "qualifier": "resultdetectionconditiontext resultresultdetectioncondition resultdetectioncondition "
     "detectioncondition measurequalifiercode resultmeasurequalifiercode resultmeasurequalifier interpretedqualifiers "
     "validatorqualifiers labqualifiers labqualifier resultqualifier resultqualifiernotation qualifier qualifiers "
-    "qualifiercode qual q prefix resultprefix prefijo calificador cualificador signo sign operator operador simbolo "
-    "condition condicion remark remarkcd remarkcode rmk parvq flag flags labflag resultflag",
+    "qualifiercode qual q qflag prefix resultprefix prefijo calificador cualificador signo sign operator operador "
+    "simbolo resultmodifier resultletter condition condicion remark remarkcd remarkcode rmk parvq flag flags labflag "
+    "resultflag",
     "detected": "detectflag detected detect isdetected detectyn detectedyn detectionflag detectedflag hit detectado",
     "undetected": "belowlod belowloq belowdetection nondetect nondetected isnondetect nondetectflag ndflag nd bdl "
     "censored iscensored cens cen censurado nodetectado lessthan ltflag notdetected undetected",
     "limit": "detectionquantitationlimitmeasuremeasurevalue detectionlimitmeasurea detectionlimitmeasureb "
     "reportresultlimit "
     "reportingdetectionlimit reportinglimit reportlimit eql lor rl rdl mrl repdl quantitationlimit quantificationlimit "
-    "limitofquantification limitedecuantificacion limitecuantificacion loq pql lc lq ldc detectionlimit "
-    "limitofdetection limitededeteccion limitedeteccion methoddetectionlimit detlimit lod mdl dl ld ldd labdl",
+    "limitofquantification limitedecuantificacion limitecuantificacion loq loqvalue lmqnt pql lc lq ldc "
+    "detectionlimit limitofdetection limitededeteccion limitedeteccion methoddetectionlimit detlimit detli lod mdl dl "
+    "ld ldd labdl",
     "limit unit": "detectionquantitationlimitmeasuremeasureunitcode detectionlimitmeasureunita detectionlimitunit "
     "detectionlimitmeasureunitb detectionlimitunits eqlunits limitunit limitunits",
     "limit kind": "detectionquantitationlimittypename detectionlimittypea detectionlimittypeb limittype",
     "fraction": "resultsamplefractiontext resultsamplefraction samplefraction fraction fraccion totalorfiltered "
-    "totalordissolved",
+    "totalordissolved fractionanalyzed",
     "basis": "methodspeciationname resultmethodspeciation methodspeciation speciation especiacion expresadocomo",
     "weight": "resultweightbasistext resultweightbasis weightbasis basis measbasis",
     "medium": "activitymedianame activitymedia samplematrixcode matrixcode matrixtype matrixname samplematrix matrix "
-    "matriz samplesampledmaterialtypelabel medium media medio activitymediasubdivisionname activitymediasubdivision",
+    "matriz samplesampledmaterialtypelabel medium media medio activitymediasubdivisionname activitymediasubdivision "
+    "analysedmatrix matrx",
     "kind": "activitytypecode activitytype sampletypecode sampletype resulttypecode resulttype qctype qccode "
-    "qcsampletype tipodemuestra tipomuestra",
+    "qcsampletype sampleclass tipodemuestra tipomuestra",
     "status": "resultstatusidentifier resultmeasurestatusidentifier resultstatus status estado validacion",
     "statistic": "statisticalbasecode resultstatisticalbase sampleduration",
     "reportable": "reportableresult reportable isvalid validity valido",
@@ -54,7 +57,7 @@ _NAMES = {
     "samplesamplingpointnotation locationid locid stationid stationcode siteno siteid sitecode wellid "
     "pointid codigoestacion codestacion "
     "idestacion codigopunto idpunto puntodemuestreo puntomuestreo station estacion well pozo sondeo piezometro "
-    "borehole site sitio location point punto locationname stationname sitename wellname locname fieldid",
+    "borehole site sitio location point punto locationname stationname sitename wellname locname fieldid statn",
     "sample": "syssamplecode samplecode sampleid activityidentifier activityactivityidentifier samplename sample "
     "muestra idmuestra codigomuestra",
     "date": "activitystartdate activitystartdatetime sampledate sampleddatetime sampleddate sampledatetime "
@@ -65,10 +68,10 @@ _NAMES = {
     "season",
     "top": "activitytopdepthheightmeasuremeasurevalue activitytopdepthmeasure startdepth depthtop topdepth "
     "sampledepthfrom depthfrom fromdepth upperdepth top from profundidadinicial profundidadsuperior profundidaddesde "
-    "profinicial profsup techo desde",
+    "profinicial profsup techo desde dephu",
     "bottom": "activitybottomdepthheightmeasuremeasurevalue activitybottomdepthmeasure enddepth depthbottom "
     "bottomdepth sampledepthto depthto todepth lowerdepth bottom base to profundidadfinal profundidadinferior "
-    "profundidadhasta proffinal profinf muro hasta",
+    "profundidadhasta proffinal profinf muro hasta dephl",
     "depth": "activitydepthheightmeasuremeasurevalue activitydepthheightmeasure sampledepth depth depthrange "
     "depthinterval profundidad prof horizon horizonte",
     "depth unit": "activitydepthheightmeasuremeasureunitcode activitydepthheightmeasureunit "
@@ -85,6 +88,14 @@ _IDLE = re.compile(
     r"lab|data|res|result|final|report(ed)?|val|validat\w+|code|name|nombre|label|text|desc\w*|of|del?|measure"
 )
 _UNDER_A_LIMIT = re.compile(r"(is)?(<|below|under|lessthan|lt|menor(que)?|inferior(al?)?)(.+?)(flag|yn)?")
+# Words that agencies put before a name, as in `GM_RESULT_UNITS`. Any other may be an analyte, as in `As_units`.
+_PREAMBLE = re.compile("gm|report|result|procedure|quality|observed|value")
+# Words that give a date or a depth to something other than the sample.
+OF_A_LABORATORY = re.compile(
+    "(?i)lab|an[aá]l|anl|prep|extrac|digest|leach|rece[ip]|report|informe|creat|chang|modif|max"
+)
+_OF_A_WELL = re.compile("well|water|secchi|screen|casing")
+_DATUM = re.compile(r"gda|mga|nad|wgs|etrs|\d+")
 _LENGTHS = ("m", "cm", "mm", "ft", "in", "mbgl")
 # Roles of columns that say something about one result.
 COMPANIONS = ("unit", "qualifier", "detected", "undetected", "limit", "limit unit")
@@ -184,5 +195,24 @@ def _ranked(name: str) -> tuple[str, int]:
     if shorter[0] in (*COMPANIONS, "station") and re.search(r"_\d+$", name):  # a repeated name, made unique
         return shorter
     if len(name) == SHAPEFILE_LETTERS and len(whole) > 7:
-        return next((found for known, found in _RANKED.items() if known.startswith(whole)), ("", 0))
+        return next((found for known, found in _RANKED.items() if known.startswith(whole)), _by_ending(words))
+    return ("", 0) if name.endswith(DETECTION_SUFFIX) else _by_ending(words)
+
+
+def _by_ending(words: tuple[str, ...]) -> tuple[str, int]:
+    """A known name after other words, as in `Field_Collection_Upper_Depth`. It ranks below every whole name."""
+    bare = "".join(word for word in words if not _DATUM.fullmatch(word))
+    if _RANKED.get(bare, ("", 0))[0] == "zone" and not "".join(words).removeprefix(bare).isdecimal():
+        return "zone", len(_RANKED)
+    for start in range(1, len(words)):
+        role, rank = _RANKED.get("".join(words[start:]), ("", 0))
+        if role in (*COMPANIONS, "result", "limit kind", "weight"):
+            fits = all(map(_PREAMBLE.fullmatch, words[:start]))
+        else:
+            of_a_sample = role in ("analyte", "fraction", "medium", "date", "top", "bottom", "depth", "depth unit")
+            before = " ".join(words[:start])
+            foreign = OF_A_LABORATORY.search(before) or _OF_A_WELL.search(before)
+            fits = of_a_sample and len(words) - start > 1 and words[start] != "date" and not foreign
+        if fits:
+            return role, rank + len(_RANKED)
     return "", 0

@@ -116,7 +116,8 @@ def read_basis(text: str) -> str:
 
 
 def read_weight(text: str) -> str:
-    """`Dry`, `dw` and `peso seco` all give "dry"."""
+    """`Dry`, `D`, `dw` and `peso seco` all give "dry"."""
+    text += "w" * (text in ("D", "W"))
     return next((word for word, pattern in _WEIGHTS.items() if pattern.match(" " + text[:80].lower())), "")
 
 
@@ -132,7 +133,9 @@ def with_basis(unit: str, basis: str) -> str:
 
 
 def unit_in_name(name: str) -> str:
-    """`Zn (mg/kg)` gives mg/kg."""
+    """`Zn (mg/kg)` and `Zn_mg/kg` give mg/kg."""
+    if (last := re.search(r"[_ ]([^_ ]+/[^_ ]+)$", name)) and is_ratio(last[1]):
+        return last[1]
     match = re.search(r"[(\[] ?([^()\[\]]+?) ?[)\]]$", name)
     return match[1] if match and (match[1] == "m" or holds_units(np.array([match[1]]))) else ""
 

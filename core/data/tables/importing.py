@@ -12,6 +12,7 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
+from ..samples.beside import limit_unit_columns
 from ..samples.exclusions import exclusions, note_exclusions
 from ..samples.labels import Cells, listed, read_labels
 from ..samples.numbers import Numbers
@@ -145,8 +146,9 @@ def _restate_units(fields: dict[str, Array], table: Cells, measured: Measured) -
         return
     before, after = read_labels(table[name]), measured.results.units
     fields[name] = np.where(after == "", np.array(None), after)
-    for limit in () if measured.beside["limit unit"] else measured.beside["limit"]:
-        if limit in fields and fields[limit].dtype.kind in "fi" and (before != after).any():
+    for limit in measured.beside["limit"]:
+        relies = limit_unit_columns(limit, measured.beside)[:1] in ([], [name])
+        if relies and limit in fields and fields[limit].dtype.kind in "fi" and (before != after).any():
             fields[limit] = fields[limit].astype(float)
             for unit in np.unique(after).tolist():
                 fields[limit][after == unit] = convert(fields[limit][after == unit], before[after == unit], unit)

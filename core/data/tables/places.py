@@ -23,11 +23,14 @@ _POINT = re.compile(
     rf"(?:srid=\d+;\s*)?(?:multi)?point(?:\s*(?:zm?|m))?[\s(]+{_COORDINATE}\s+{_COORDINATE}(?:\s+[^\s,()]+){{0,2}}[\s)]+",
     re.IGNORECASE,
 )
+_PAIR = re.compile(r"\(?(-?\d{1,3}\.\d+)°?, ?(-?\d{1,3}\.\d+)°?\)?")
+_PRECISE = re.compile(r"\.\d{3}.*\.\d{3}")  # as coordinates are, and two measurements in a cell seldom
 _ZONE = re.compile(r"(?:utm|zone|zona|huso|h)? ?([0-6]?\d) ?([C-X]?)", re.IGNORECASE)
 
 
 def holds_points(cells: Sequence[Cell]) -> bool:
-    return any(isinstance(cell, str) and _POINT.fullmatch(cell) for cell in cells)
+    texts = (cell for cell in cells if isinstance(cell, str))
+    return any(_POINT.fullmatch(text) or (_PAIR.fullmatch(text) and _PRECISE.search(text)) for text in texts)
 
 
 def point_column(layout: Layout) -> int | None:
@@ -45,17 +48,23 @@ def without_coordinates(layout: Layout) -> Layout:
 
 
 def with_points(layout: Layout, settings: Settings, progress: Progress) -> tuple[Layout, Settings]:
-    """Adds columns x and y where the places are written as `POINT (x y)`, and settings that name them."""
+    """Adds two columns where the places are written as `POINT (x y)` or `40.42, -3.71`, and settings that
+    name them."""
     index = point_column(layout)
     chosen = index is not None and column_named(layout.names, settings.x_field or settings.y_field) == index
     if index is None or not (
         chosen or not (settings.x_field or settings.y_field or coordinate_columns(layout.names, settings))
     ):
         return layout, settings
-    matches = [_POINT.fullmatch(spell(cell)) for cell in layout.column(index)]
-    pairs: list[list[Cell]] = [[float(match[1]), float(match[2])] if match else ["", ""] for match in matches]
-    names = unique_names([*layout.names, "x", "y"], progress)
-    progress.inform(translate("The coordinates were read from the points in '{name}'.", name=layout.names[index]))
+    texts, name = [spell(cell) for cell in layout.column(index)], layout.names[index]
+    if any(map(_POINT.fullmatch, texts)):
+        matches, order, added = map(_POINT.fullmatch, texts), (1, 2), ["x", "y"]
+        progress.inform(translate("The coordinates were read from the points in '{name}'.", name=name))
+    else:
+        matches, order, added = map(_PAIR.fullmatch, texts), (2, 1), ["longitude", "latitude"]
+        progress.warn(translate("'{name}' was read as latitude and then longitude: check the extent.", name=name))
+    pairs: list[list[Cell]] = [[float(match[at]) for at in order] if match else ["", ""] for match in matches]
+    names = unique_names([*layout.names, *added], progress)
     layout = replace(layout, names=names, rows=[row + pair for row, pair in zip(layout.rows, pairs)])
     return layout, replace(settings, x_field=names[-2], y_field=names[-1])
 

@@ -11,7 +11,9 @@ import numpy as np
 from ...ground.arrays import Array
 from ...ground.progress import Progress
 from ...ground.text import translate
-from ..samples.labels import Cells, group_numbers, listed, per_label, read_labels, varies_within
+from ..samples.dates import may_date_samples
+from ..samples.labels import Cells, group_numbers, listed, per_label, read_labels, tally, varies_within
+from ..samples.pooling import explains_repeats
 from ..samples.results import Facts
 from ..samples.roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, columns_for, name_words, role_of
 from ..samples.units import convert, kinds_of, read_unit, unit_in_name
@@ -45,15 +47,18 @@ def one_row_a_sample(
     own |= {*columns_for(roles.parts, "fraction", "statistic")}
     flags = [name + suffix for name in own for suffix in (DETECTION_SUFFIX, RANGE_SUFFIX)]
     others = [name for name in fields if name not in (*own, *flags) and role_of(name) not in _OF_A_RESULT]
-    codes = {name: group_numbers(read_labels(fields[name][rows].tolist())) for name in others}
+    labels = {name: read_labels(fields[name][rows].tolist()) for name in others}
+    codes = {name: group_numbers(labels[name]) for name in others}
     keys = [codes[name] for name in columns_for(others, "date", "top", "bottom", "depth")]
+    dated = [name for name in others if may_date_samples(name, labels[name])]
+    keys += [] if columns_for(dated, "date") else [codes[name] for name in dated]
     keys += [codes[name] for name in columns_for(others, "station")[:1]]
     samples = group_numbers(points[rows, 0], points[rows, 1], *keys)
     samples, features = _number_features(samples, which[rows], [codes[name] for name in others], progress)
     first = np.unique(features, return_index=True)[1]
     features, first = np.argsort(np.argsort(first))[features], np.sort(first)  # in the file's order
     wide = {name: fields[name][rows[first]] for name in others if not varies_within(features, codes[name]).any()}
-    facts, summary = {}, []
+    facts, summary, left = {}, [], [name for name in others if name not in wide]
     for number, one in enumerate(series):
         progress.check()
         here, name = which[rows] == number, _free_name(one.name, wide)
@@ -62,7 +67,10 @@ def one_row_a_sample(
             if suffix != RANGE_SUFFIX or column[rows[here]].any():
                 wide[name + suffix] = np.zeros(len(first), bool) if suffix else np.full(len(first), np.nan)
                 wide[name + suffix][features[here]] = column[rows[here]]
-        facts[name] = one.facts
+        doubts = _unlike_repeats(name, samples[here], results.values[rows[here]], {it: labels[it][here] for it in left})
+        for message in doubts:
+            progress.warn(message)
+        facts[name] = one.facts._replace(doubts=one.facts.doubts + doubts)
         summary.append(f"'{name}' ({', '.join(filter(None, [str(here.sum()), one.facts.unit]))})")
     progress.inform(
         translate(
@@ -76,11 +84,27 @@ def one_row_a_sample(
         progress.inform(
             translate("Samples added for repeated results at one place, date and depth: {count}.", count=int(again))
         )
-    if left := [name for name in others if name not in wide]:
+    if left:
         progress.inform(
             translate("Columns that vary within a sample are not in that output: {names}.", names=listed(left))
         )
     return Wide(rows[first], wide, facts)
+
+
+def _unlike_repeats(name: str, samples: Array, values: Array, lost: Mapping[str, Array]) -> tuple[str, ...]:
+    """Where a column that this output lacks tells an analyte's repeats apart, no later run could see it."""
+    repeated = np.bincount(samples)[samples] > 1
+    for column, labels in lost.items() if 5 * repeated.sum() > len(samples) else ():
+        if explains_repeats(samples[repeated], labels[repeated], values[repeated]):
+            message = translate(
+                "Results of '{name}' for one sample differ with '{column}' ({levels}), and are mixed in one field. "
+                "Keep one kind in the file, or add it to the analyte's name.",
+                name=name,
+                column=column,
+                levels=tally(labels),
+            )
+            return (message,)
+    return ()
 
 
 def with_depths(wide: Wide, table: Cells, units: Mapping[str, str], reader: NumberReader) -> Wide:

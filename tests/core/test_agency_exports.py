@@ -1,0 +1,137 @@
+"""Invented values under the headers of agencies' real exports."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from sillmap.core.data.samples.cleaning import clean_samples
+from sillmap.core.data.samples.roles import role_of
+from sillmap.core.data.samples.units import unit_in_name
+from sillmap.core.data.tables.importing import import_file
+from sillmap.core.data.tables.settings import Settings
+from sillmap.core.ground.progress import Kind, Progress
+
+GENERATOR = np.random.default_rng(0)
+POINTS = np.round(GENERATOR.uniform(0, 1000, (20, 2)), 1)
+VALUES = np.round(GENERATOR.lognormal(2, 1, 20), 2) + 2
+BELOW = np.arange(20) < 8
+PLACES = {"x": POINTS[:, 0], "y": POINTS[:, 1]}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def start(*blocks, **settings):
+        """Each block is a dict of columns, with a row a place."""
+        path, progress = tmp_path / "table.csv", Progress()
+        pd.concat([pd.DataFrame(PLACES | block) for block in blocks]).to_csv(path, index=False)
+        wide = import_file(path, Settings(**settings), progress).wide
+        start.log = "\n".join(note.message for note in progress.notes)
+        return wide
+
+    return start
+
+
+def notes(table, field, kind, points=POINTS):
+    progress = Progress()
+    clean_samples(points, table, field, progress)
+    return " ".join(note.message for note in progress.notes if note.kind is kind)
+
+
+@pytest.mark.parametrize(
+    ("name", "role"),
+    [
+        ("GM_CHEMICAL_NAME", "analyte"),
+        ("observedPropertyDeterminandLabel", "analyte"),
+        ("CHEM_CODE", "analyte"),
+        ("GM_RESULT", "result"),
+        ("Result_Reporting_Limit", "limit"),
+        ("resultQualityObservedValueBelowLOQ", "undetected"),
+        ("DH_DEPTH_FROM", "top"),
+        ("Field_Collection_Depth_Units", "depth unit"),
+        ("GM_SAMP_COLLECTION_DATE", "date"),
+        ("ZONE_GDA2020", "zone"),
+        *((name, "") for name in ("As_result", "As_reporting_limit", "Well_Depth_Units", "lab_matrix_code", "Zone 2")),
+        *((name, "") for name in ("Received_Date_Time", "1st Max DateTime", "depth_to_water", "result_below_lod")),
+    ],
+)
+def test_a_known_name_after_other_words(name, role):
+    assert role_of(name) == role
+
+
+@pytest.mark.parametrize(("result", "size"), [("", 1000), ("result_numeric", 1)])
+def test_equis_gives_results_and_limits_in_two_units(result, size, read):
+    values = np.where(BELOW, np.nan, VALUES)
+    restated = {"report_result_value": values / 1000, "report_result_unit": "mg/L", "report_result_limit": 0.002}
+    own = {"detection_limit_unit": "ug/L", "result_numeric": values, "result_unit": "ug/L"}
+    table = {"chemical_name": "Lead", "detect_flag": np.where(BELOW, "N", "Y")} | restated | own
+    wide = read(table, result_field=result)
+    assert_allclose(wide.fields["Lead"] * size, np.where(BELOW, 2, VALUES))
+    assert wide.facts["Lead"].unit == ("ug/L" if result else "mg/L")
+
+
+def test_dates_under_any_name_keep_visits_apart(read):
+    def visit(date, analyte, analysed):
+        return {"COLLECTION_START": date, "Analysed": analysed, "parameter": analyte, "result": VALUES}
+
+    wide = read(
+        visit(20140325103000, "Lead", "2014-04-01"),
+        visit(20140325103000, "Iron", "2014-04-02"),
+        visit(20150325103000, "Zinc", "2015-04-01"),
+    )
+    assert len(wide.rows) == 40
+    assert_array_equal(np.isnan(wide.fields["Lead"]), np.isfinite(wide.fields["Zinc"]))
+
+
+@pytest.mark.parametrize(("name", "cells"), [("Taken", ["2020-01-05", "2020-07-05"]), ("sediment depth", [10, 50])])
+def test_repeats_that_differ_in_a_date_or_depth_of_any_name_are_doubted(name, cells):
+    table = {"Lead": np.r_[VALUES, VALUES[::-1]], name: np.repeat(cells, 20)}
+    assert f"differ in '{name}'" in notes(table, "Lead", Kind.DOUBT, np.tile(POINTS, (2, 1)))
+
+
+@pytest.mark.parametrize("name", ["year", "Last Updated"])
+def test_places_sampled_years_apart_bring_a_warning(name):
+    assert "2016 to 2023" in notes({"NO2": VALUES, name: np.where(BELOW, "2016", "2023")}, "NO2", Kind.WARNING)
+    assert not notes({"NO2": VALUES, name: np.where(BELOW, "2022", "2023")}, "NO2", Kind.WARNING)
+
+
+def test_a_column_that_the_wide_output_loses_leaves_its_caution(read):
+    metrics = [("Ozone", "Daily maximum", 3), ("Ozone", "Daily mean", 1), ("NO2", "Hourly", 1)]
+    wide = read(*({"parameter": name, "Metric Used": kind, "value": VALUES * size} for name, kind, size in metrics))
+    assert "'Metric Used'" in wide.facts["Ozone"].doubts[0]
+    assert not wide.facts["NO2"].doubts
+
+
+def test_a_mark_that_stands_on_a_limit_is_a_non_detect(read):
+    marks = np.array([*"DDDDQQQQ", *"EEE", *[""] * 9])
+    values = np.select([marks == "D", marks == "Q"], [0.5, 1.5], VALUES)
+    wide = read({"PARAM": "CU", "Value": values, "QFLAG": marks, "DETLI": 0.5, "LMQNT": 1.5})
+    assert_array_equal(wide.fields["CU_below_lod"], BELOW)
+
+
+def test_an_unknown_mark_does_not_hide_the_signs_beside_it(read):
+    wide = read({"parameter": "Lead", "letter": [*"<" * 8, "M", *[""] * 11], "result": VALUES})
+    assert_array_equal(wide.fields["Lead_below_lod"], BELOW)
+
+
+def test_weights_by_their_initial_and_rejection_spelled_out(read):
+    table = {"PARAM": "CU", "BASIS": np.where(BELOW, "W", "D"), "unit": "ug/kg", "Value": VALUES}
+    wide = read(table | {"qualifier": ["REJ", *[""] * 19]})
+    assert [np.isfinite(wide.fields[name]).sum() for name in ("CU wet", "CU dry")] == [7, 12]
+
+
+def test_days_that_a_spanish_air_network_marks_as_not_valid():
+    table = {"D01": np.where(BELOW, 0, VALUES), "V01": np.where(BELOW, "N", "V"), "D02": VALUES, "V02": ["V"] * 20}
+    assert_array_equal(clean_samples(POINTS, table, "D01", Progress())[0].values, VALUES[~BELOW])
+    assert len(clean_samples(POINTS, table, "D02", Progress())[0]) == 20
+
+
+def test_latitude_and_longitude_in_one_cell(tmp_path):
+    (tmp_path / "table.csv").write_text('Coordinates,NO2\n"44.5694, -0.0388",5\n"(43.6, 1.46)",7\n')
+    table = import_file(tmp_path / "table.csv")
+    assert table.degrees
+    assert table.points.tolist() == [[-0.0388, 44.5694], [1.46, 43.6]]
+
+
+def test_a_unit_at_the_end_of_a_name():
+    assert [unit_in_name(name) for name in ("AS_TOT_mg/L", "Zn mg/kg", "ratio C/N")] == ["mg/L", "mg/kg", ""]
