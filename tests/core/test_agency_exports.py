@@ -44,6 +44,7 @@ def notes(table, field, kind, points=POINTS):
         ("GM_CHEMICAL_NAME", "analyte"),
         ("observedPropertyDeterminandLabel", "analyte"),
         ("CHEM_CODE", "analyte"),
+        ("determinand.prefLabel", "analyte"),
         ("GM_RESULT", "result"),
         ("Result_Reporting_Limit", "limit"),
         ("resultQualityObservedValueBelowLOQ", "undetected"),
@@ -135,3 +136,32 @@ def test_latitude_and_longitude_in_one_cell(tmp_path):
 
 def test_a_unit_at_the_end_of_a_name():
     assert [unit_in_name(name) for name in ("AS_TOT_mg/L", "Zn mg/kg", "ratio C/N")] == ["mg/L", "mg/kg", ""]
+
+
+def test_a_coarser_pair_of_coordinates_is_not_taken_in_silence(read):
+    read({"no3": VALUES, "latitud": np.where(BELOW, 42.31, 42.57), "longitud": np.where(BELOW, -3.02, -2.85)})
+    assert "by longitud, latitud lie apart by x, y" in read.log
+    read({"no3": VALUES, "latitud": 42 + POINTS[:, 1] / 1e5, "longitud": POINTS[:, 0] / 1e5 - 3})
+    assert "lie apart" not in read.log
+
+
+def test_units_far_from_the_result_and_among_odd_ones(read):
+    between = dict.fromkeys(("SDL_LDE", "MDL_LDM", "VMV_CODE", "other"), 1)
+    lead = {"VALUE_VALEUR": VALUES} | between | {"UNIT_UNITÉ": np.where(BELOW, "MG/L", "UG/L"), "VARIABLE": "LEAD"}
+    odd = np.resize(["NTU", "DEG C", "TCU", "NTU", "UG/L"], 20)
+    wide = read(lead, lead | {"UNIT_UNITÉ": odd, "VARIABLE": np.char.add("In ", odd)})
+    assert_allclose(wide.fields["LEAD"], np.where(BELOW, 1000, 1) * VALUES)
+
+
+def test_numbered_spikes_and_the_code_minus_88(read):
+    wide = read({"Analyte": "Lead", "SampleTypeCode": ["MS1", "MS2", *["Grab"] * 18], "Result": [*VALUES[1:], -88]})
+    assert len(wide.rows) == 18
+    assert "holds -88" in wide.facts["Lead"].doubts[0]
+
+
+def test_the_statistics_of_the_european_air_database_are_kept_apart(read):
+    year = {"Air Pollutant": "NO2", "Data Aggregation Process Id": "P1Y", "Air Pollution Level": VALUES}
+    year |= {"Unit Of Air Pollution Level": "ug/m3", "Data Coverage": 94.7}
+    wide = read(year, year | {"Data Aggregation Process Id": "P1Y-hr-max", "Air Pollution Level": 5 * VALUES})
+    assert_array_equal(wide.fields["NO2 P1Y"], VALUES)
+    assert wide.facts["NO2 P1Y"].unit == "ug/m3"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from os.path import commonprefix
 from typing import Any
@@ -16,6 +18,7 @@ from .roles import columns_for, companions, name_words, role_of
 from .units import holds_units, is_ratio, unit_in_name
 
 Companions = Mapping[str, Sequence[str]]  # columns by role
+_UNIT = re.compile("(?i)unit|unid")
 _TEXT_WORDS = ("text", "tex", "txt", "texto", "string", "raw")
 
 
@@ -30,13 +33,17 @@ def columns_beside(table: Cells, field: str, is_result: bool = False) -> dict[st
         found |= {role: columns_for(names, role) for role in ("basis", "weight")}
         texts = {(*stem, word) for stem in (words, words[:-1]) for word in _TEXT_WORDS if stem}
         found["text"] = [name for name in names if name != field and name_words(name) in texts]
-    for name in names[max(at - 4, 0) : at + 4]:
+    near = names[max(at - 4, 0) : at + 4]
+    far = [name for name in names if name not in near and _UNIT.search(name)] if is_result else []
+    for name in (*near, *far):
         if name == field or role_of(name) or not (is_result or _is_named_after(name, field, names)):
             continue
-        cells = set(read_labels(list(set(table[name]))).tolist())
-        if holds_marks(cells) and name not in found["qualifier"]:
+        tallies = Counter(table[name])
+        cells, counts = read_labels(tallies), np.array(list(tallies.values()))
+        rows = counts[cells != ""].sum() if name in near else counts.sum()
+        if name in near and holds_marks(set(cells.tolist())) and name not in found["qualifier"]:
             found["qualifier"].append(name)
-        elif not found["unit"] and 2 * sum(map(is_ratio, cells)) > len(cells - {""}):
+        elif not found["unit"] and 2 * counts[per_label(cells, is_ratio, bool)].sum() > rows:
             found["unit"].append(name)
     return found
 

@@ -49,7 +49,7 @@ _CONTROL_WORDS = re.compile(
     r"\b(blanks?|spiked?|surrogate|rinsate|fortificad[oa]|dopad[oa]|calibration (check|standard)|control de calidad"
     r"|reference (material|sample)|lab(oratory)? (control|duplicate|replicate|split))\b"
     r"|^quality control(?!.*field (rep|dup|sub))|^(blanco|patron)\b"
-    r"|^(msd|ms d|lcsd?|lcs d|bsd|trip [bs]|field b|lab [dt]|srm|crm|ncp|surr)$"
+    r"|^(msd|ms d|(ms|lcs|crm) [12]|lcsd?|lcs d|bsd|trip [bs]|field b|lab [dt]|srm|crm|ncp|surr)$"
 )
 # SB and SD also stand for soil boring and sediment, so such codes count only beside one for a normal sample.
 _CONTROL_CODES = ("ab", "bd", "bs", "eb", "fb", "is", "lb", "lr", "mb", "ms", "rb", "sb", "sc", "sd", "sur", "tb")

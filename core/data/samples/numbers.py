@@ -41,7 +41,7 @@ _QUALIFIED = re.compile(
 )
 _UNCERTAINTY = re.compile(r"(?<=\d) ?(?:±|\+/-) ?\d[\d.,]*(?: ?%)?")
 _WITH_UNIT = re.compile(r"(.*?\d) ?((?![eE][+-]?\d)(?:[^\W\d]|%).*?)( [BDEHJRU]{1,2})?")
-MISSING_CODES = (-99, -99.9, -999, -999.9, -9999, -99999)
+MISSING_CODES = (-88, -99, -99.9, -999, -999.9, -9999, -99999)
 _NUMBER = re.compile(r"(<=?|≤|>)?([+-]?)(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?(?:\s?%)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUP_SPACE = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))|(?<=[<=≤])\s+")

@@ -16,11 +16,12 @@ _NAMES = {
     "analyte": "characteristicname resultcharacteristic chemicalname chemname originalchemname analyte analytename "
     "analito parameter parametername parametro nombreparametro determinand determinandlabel determinacion "
     "characteristic constituent contaminant contaminante pollutant airpollutant substance sustancia compound compuesto "
-    "chemical element elemento ensayo magnitud param parlabel variable parmcd chem",
+    "chemical element elemento ensayo magnitud param parlabel variable parmcd chem "
+    "determinandpreflabel",
     "result": "resultmeasurevalue resultmeasure reportresultvalue resultvalue resultnumeric result resultado results "
     "resultados concentration concentracion conc value valor valornumerico measurement medida parval resultva "
     "valorcuantitativo samplemeasurement arithmeticmean finalresult reportedresult "
-    "labresult reportedvalue reportresulttext resulttext",
+    "labresult airpollutionlevel valuevaleur reportedvalue reportresulttext resulttext",
     "unit": "resultmeasuremeasureunitcode resultmeasureunit reportresultunit resultunit resultunits outputunit "
     "concunits unit units unidad unidades unidaddemedida unidadmedida unitofmeasure unitofmeasurement uom ud uds",
     "qualifier": "resultdetectionconditiontext resultresultdetectioncondition resultdetectioncondition "
@@ -47,15 +48,16 @@ _NAMES = {
     "weight": "resultweightbasistext resultweightbasis weightbasis basis measbasis",
     "medium": "activitymedianame activitymedia samplematrixcode matrixcode matrixtype matrixname samplematrix matrix "
     "matriz samplesampledmaterialtypelabel medium media medio activitymediasubdivisionname activitymediasubdivision "
-    "analysedmatrix matrx",
+    "analysedmatrix matrx samplematerialtype",
     "kind": "activitytypecode activitytype sampletypecode sampletype resulttypecode resulttype qctype qccode "
     "qcsampletype sampleclass tipodemuestra tipomuestra",
     "status": "resultstatusidentifier resultmeasurestatusidentifier resultstatus status estado validacion",
-    "statistic": "statisticalbasecode resultstatisticalbase sampleduration",
+    "statistic": "statisticalbasecode resultstatisticalbase sampleduration dataaggregationprocessid "
+    "dataaggregationprocess",
     "reportable": "reportableresult reportable isvalid validity valido",
     "station": "monitoringlocationidentifier locationidentifier monitoringlocationid sysloccode locationcode loccode "
-    "samplesamplingpointnotation locationid locid stationid stationcode siteno siteid sitecode wellid "
-    "pointid codigoestacion codestacion "
+    "samplesamplingpointnotation samplingpointnotation locationid locid stationid stationcode siteno siteid sitecode "
+    "wellid pointid codigoestacion codestacion "
     "idestacion codigopunto idpunto puntodemuestreo puntomuestreo station estacion well pozo sondeo piezometro "
     "borehole site sitio location point punto locationname stationname sitename wellname locname fieldid statn",
     "sample": "syssamplecode samplecode sampleid activityidentifier activityactivityidentifier samplename sample "
@@ -92,7 +94,7 @@ _UNDER_A_LIMIT = re.compile(r"(is)?(<|below|under|lessthan|lt|menor(que)?|inferi
 _PREAMBLE = re.compile("gm|report|result|procedure|quality|observed|value")
 # Words that give a date or a depth to something other than the sample.
 OF_A_LABORATORY = re.compile(
-    "(?i)lab|an[aá]l|anl|prep|extrac|digest|leach|rece[ip]|report|informe|creat|chang|modif|max"
+    "(?i)lab|an[aá]l|anl|prep|extrac|digest|leach|rece[ip]|report|informe|creat|chang|modif|calc|max"
 )
 _OF_A_WELL = re.compile("well|water|secchi|screen|casing")
 _DATUM = re.compile(r"gda|mga|nad|wgs|etrs|\d+")

@@ -26,7 +26,7 @@ from .laboratory import Measured, Roles, find_roles, measure
 from .layout import Layout, find_layout
 from .marks import NumberReader
 from .places import read_zones, with_points
-from .positions import read_positions
+from .positions import read_positions, warn_of_finer_pair
 from .settings import Cell, Rows, Settings, spell
 from .sources import WorkbookReader, gather
 from .wide import Wide, one_row_a_sample, with_depths
@@ -68,6 +68,7 @@ def _import_table(layout: Layout, separator: str, settings: Settings, progress: 
     layout, settings = with_points(join_alongside(layout, settings, progress), settings, progress)
     progress.advance(0.1)
     axes = choose_axes(layout.names, settings)
+    warn_of_finer_pair(layout, axes, settings, progress)
     settings = replace(settings, x_field=layout.names[axes.x], y_field=layout.names[axes.y])
     roles = find_roles(layout, settings, progress)
     reasons = exclusions(_columns(layout), roles.beside.get("qualifier", ()), len(layout.rows))

@@ -10,12 +10,12 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from ..samples.labels import listed
+from ..samples.labels import group_numbers, listed, read_labels
 from ..samples.roles import name_words
-from .axes import Axes, named_axis
+from .axes import Axes, named_axis, named_pairs
 from .layout import Layout
 from .marks import NumberReader, plain_numbers
-from .settings import Cell, spell
+from .settings import Cell, Settings, spell
 
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
@@ -63,6 +63,31 @@ def read_positions(layout: Layout, axes: Axes, reader: NumberReader, progress: P
         progress.warn(translate("By their names, the columns for X and Y look swapped: X runs east, and Y north."))
     _drop_codes(points, np.isin(points, _SMALL_CODES), False, layout, progress)
     return points, degrees
+
+
+def warn_of_finer_pair(layout: Layout, axes: Axes, settings: Settings, progress: Progress) -> None:
+    """A table may also place each row's town or weather station, under the more usual names."""
+    others = [other for other in named_pairs(layout.names, settings) if not set(other[:2]) & set(axes[:2])]
+    for other in others[:4]:
+        x, y = (plain_numbers(layout.column(index)) for index in other[:2])
+        if x is None or y is None:
+            continue
+        own, points = [read_labels(layout.column(index)) for index in axes[:2]], np.column_stack([x, y])
+        known = np.isfinite(points).all(axis=1) & (own[0] != "")
+        if known.sum() < 2:
+            continue
+        _, first, places = np.unique(group_numbers(*own)[known], return_index=True, return_inverse=True)
+        points = points[known]
+        apart = np.hypot(*(points - points[first][places]).T) > 0.01 * np.hypot(*np.ptp(points, axis=0))
+        if apart.mean() > 0.1:
+            message = translate(
+                "Rows that share a place by {used} lie apart by {other}. If those are the samples' own coordinates, "
+                "choose them (X_FIELD and Y_FIELD).",
+                used=listed([layout.names[index] for index in axes[:2]]),
+                other=listed([layout.names[index] for index in other[:2]]),
+            )
+            progress.warn(message)
+            return
 
 
 def _read_axis(layout: Layout, index: int, axis: int, reader: NumberReader, progress: Progress) -> tuple[Array, bool]:
