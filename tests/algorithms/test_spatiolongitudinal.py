@@ -73,6 +73,7 @@ def test_days_above_a_limit_from_daily_data_with_non_detects(tmp_path):
     period = {"THRESHOLD": 25, "ALLOWED_DAYS": 18, "PERIOD_START": "1 February 2021", "PERIOD_END": "2021-03-31"}
     result = fit(written, TRANSFORM=1, CELL_SIZE=10, HELD_OUT_TIMES=20, **period, **outputs)
     assert "counted over 59 times" in result.log and "censored likelihood" in result.log
+    assert "may show only the seasons" in result.log
     within = table[table.year.between(31, 89)]
     seen = (within.z > 25).groupby(within.station).sum()
     stations = result.table("OUTPUT_STATIONS").set_index("station").sort_index()

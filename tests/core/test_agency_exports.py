@@ -45,6 +45,7 @@ def notes(table, field, kind, points=POINTS):
         ("observedPropertyDeterminandLabel", "analyte"),
         ("CHEM_CODE", "analyte"),
         ("determinand.prefLabel", "analyte"),
+        ("medium_cd", "medium"),
         ("GM_RESULT", "result"),
         ("Result_Reporting_Limit", "limit"),
         ("resultQualityObservedValueBelowLOQ", "undetected"),
@@ -165,3 +166,13 @@ def test_the_statistics_of_the_european_air_database_are_kept_apart(read):
     wide = read(year, year | {"Data Aggregation Process Id": "P1Y-hr-max", "Air Pollution Level": 5 * VALUES})
     assert_array_equal(wide.fields["NO2 P1Y"], VALUES)
     assert wide.facts["NO2 P1Y"].unit == "ug/m3"
+
+
+@pytest.mark.parametrize("code", [99.99, 999.9, 9999.9])
+def test_nines_with_decimals_are_codes_too(code):
+    assert f"holds {code}" in notes({"PRCP": np.r_[VALUES[1:] / 100, code]}, "PRCP", Kind.DOUBT)
+
+
+def test_columns_lined_up_by_spaces_and_tabs(tmp_path):
+    (tmp_path / "trees.txt").write_text("  Xloc   Yloc   height\n -1.9   0.92  \t  1.7  \n -1.0   0.41  \t  4.1\n")
+    assert import_file(tmp_path / "trees.txt").fields["height"].tolist() == [1.7, 4.1]

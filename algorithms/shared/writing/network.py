@@ -12,7 +12,7 @@ from ....core.decisions.maps.legends import Legend, at_time, centred_legend, pro
 from ....core.decisions.maps.quantities import Quantities
 from ....core.decisions.network.counting import Exceedances, count_exceedances
 from ....core.decisions.network.filling import filled_visits
-from ....core.decisions.network.trends import station_trends
+from ....core.decisions.network.trends import station_trends, warn_of_seasons
 from ....core.ground.arrays import Array
 from ....core.ground.errors import InputError
 from ....core.ground.progress import Progress
@@ -77,6 +77,7 @@ class NetworkOutputs:
         job, panel, prediction = self.job, model.panel, self.prediction
         points, crs = prediction.plane.unproject(panel.coordinates), prediction.plane.crs
         if job.wants("OUTPUT_STATIONS"):
+            warn_of_seasons(model, progress)
             effects = model.station_effects(progress)
             columns = {"station": panel.names, "visits": panel.visit_counts, "blup": effects.mean(), "sd": effects.sd()}
             write_points(

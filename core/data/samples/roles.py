@@ -38,7 +38,7 @@ _NAMES = {
     "reportingdetectionlimit reportinglimit reportlimit eql lor rl rdl mrl repdl quantitationlimit quantificationlimit "
     "limitofquantification limitedecuantificacion limitecuantificacion loq loqvalue lmqnt pql lc lq ldc "
     "detectionlimit limitofdetection limitededeteccion limitedeteccion methoddetectionlimit detlimit detli lod mdl dl "
-    "ld ldd labdl",
+    "ld ldd labdl rptlevva",
     "limit unit": "detectionquantitationlimitmeasuremeasureunitcode detectionlimitmeasureunita detectionlimitunit "
     "detectionlimitmeasureunitb detectionlimitunits eqlunits limitunit limitunits",
     "limit kind": "detectionquantitationlimittypename detectionlimittypea detectionlimittypeb limittype",
@@ -48,7 +48,7 @@ _NAMES = {
     "weight": "resultweightbasistext resultweightbasis weightbasis basis measbasis",
     "medium": "activitymedianame activitymedia samplematrixcode matrixcode matrixtype matrixname samplematrix matrix "
     "matriz samplesampledmaterialtypelabel medium media medio activitymediasubdivisionname activitymediasubdivision "
-    "analysedmatrix matrx samplematerialtype",
+    "analysedmatrix matrx mediumcd samplematerialtype",
     "kind": "activitytypecode activitytype sampletypecode sampletype resulttypecode resulttype qctype qccode "
     "qcsampletype sampleclass tipodemuestra tipomuestra",
     "status": "resultstatusidentifier resultmeasurestatusidentifier resultstatus status estado validacion",
@@ -67,7 +67,7 @@ _NAMES = {
     "samplingdate datesampled collectiondate datecollected logdate datetimeutc datetimelocal datetime dateutc utc date "
     "fechademuestreo fechamuestreo fechadetoma fechatoma fechahora fecha timestamp activitystarttimetime "
     "activitystarttime sampletime time hora year ano anio month mes day dia campaign campana round monitoringround "
-    "season",
+    "season sampledt sampletm",
     "top": "activitytopdepthheightmeasuremeasurevalue activitytopdepthmeasure startdepth depthtop topdepth "
     "sampledepthfrom depthfrom fromdepth upperdepth top from profundidadinicial profundidadsuperior profundidaddesde "
     "profinicial profsup techo desde dephu",

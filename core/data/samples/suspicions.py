@@ -18,7 +18,7 @@ from .results import Results
 from .roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, SHAPEFILE_LETTERS, name_words, role_of
 
 TOPIC = "unread"
-_HIGH_CODES = (9999, 99999, 999999)
+_HIGH_CODES = (99.99, 999, 999.9, 9999, 9999.9, 99999, 999999)
 _QUANTIFICATION = re.compile(r"< ?l\.?o?\.?[cq]\.?", re.IGNORECASE)
 _DETECTION_LIMIT = re.compile(r"(lod|mdl|dl|ld|ldd|limite(de)?deteccion|(method)?detectionlimit|limitofdetection)")
 _BEYOND = re.compile(r"uj?|tntc|too numerous.*|incontables?|trazas?|traces?|tr\.?|ausen(cia|te)|absent", re.IGNORECASE)

@@ -14,7 +14,7 @@ from .settings import Cell, Settings, spell
 
 _WORDS = {
     "degrees": ("lon long lng longitude longitud londd longdd", "lat latitude latitud latdd"),
-    "plane": ("x xcoord coordx utmx xutm", "y ycoord coordy utmy yutm"),
+    "plane": ("x xcoord xloc coordx utmx xutm", "y ycoord yloc coordy utmy yutm"),
     "compass": ("easting eastings east este utme e", "northing northings north norte utmn n"),
 }
 _AXES = {word: (kind, axis) for kind, pair in _WORDS.items() for axis in (0, 1) for word in pair[axis].split()}

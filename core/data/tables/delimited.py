@@ -92,6 +92,7 @@ def _find_separator(start: str, settings: Settings) -> str:
 
     def merit(separator: str) -> tuple[bool, bool, bool]:
         lines = [line for line in start.split("\n", 300)[:300] if line.strip() and len(line) < 100_000]
+        lines = [line.replace("\t", " ").rstrip() for line in lines] if separator == " " else lines
         cells = (next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines)
         rows: Rows = [[cell.strip() for cell in row] for row in cells]
         splits = sum(len(row) > 1 for row in rows) > len(rows) / 2

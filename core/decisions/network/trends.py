@@ -8,6 +8,7 @@ from scipy.stats import t as student
 from ...data.transforms.base import Warp
 from ...ground.arrays import Array
 from ...ground.lapack import product
+from ...ground.progress import Progress
 from ...ground.text import translate
 from ...models.spatiolongitudinal.clock import UNITS
 from ...models.spatiolongitudinal.fitted import FittedPanel
@@ -55,6 +56,18 @@ def station_trends(model: FittedPanel, level: float = 0.95) -> dict[str, Array]:
         above, below = (model.transform.inverse(middle + side * nudge / 10) for side in (1, -1))
         factor *= (above - below) / (nudge / 5)
     return {"trend": factor * slope, "trend_lower": factor * (slope - reach), "trend_upper": factor * (slope + reach)}
+
+
+def warn_of_seasons(model: FittedPanel, progress: Progress) -> None:
+    """A slope over part of a year is mostly the season, and times a whole year it is absurd."""
+    unit = model.panel.clock.in_years
+    if unit and unit < 1 and np.ptp(model.panel.sampled) * unit < 1.9:
+        progress.warn(
+            translate(
+                "The visits span under two years, so the stations' trends, which are per year, may show only the "
+                "seasons."
+            )
+        )
 
 
 def trend_unit(model: FittedPanel) -> str:
