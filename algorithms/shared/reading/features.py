@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsCsException, QgsGeometry, QgsWkbTypes
+from qgis.core import QgsCsException, QgsFeature, QgsGeometry, QgsPointXY, QgsWkbTypes
 
 from ....core.data.samples.roles import DETECTION_SUFFIX
 from ....core.ground.arrays import Array
@@ -30,11 +34,13 @@ class Features:
 
 def each_feature(source: Any, progress: Progress, names: Sequence[str] | None = None) -> Iterator[Any]:
     """Every feature, whatever the user's setting for invalid geometry."""
-    indexes = None if names is None else [field_index(source, name) for name in names]
-    for count, feature in enumerate(source.features(indexes)):
-        if count % 2048 == 0:
-            progress.check()
-        yield feature
+    return chain.from_iterable(_each_batch(source, progress, names))
+
+
+def _each_batch(source: Any, progress: Progress, names: Sequence[str] | None) -> Iterator[list[Any]]:
+    for batch in source.batches(None if names is None else [field_index(source, name) for name in names]):
+        progress.check()
+        yield batch
 
 
 def field_index(source: Any, name: str) -> int:
@@ -60,6 +66,19 @@ def require_fields(source: Any, names: Sequence[str]) -> None:
             )
 
 
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """So many new objects would make Python search all of QGIS's for cycles, again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_without_collecting()
 def read_features(source: Any, names: Sequence[str], progress: Progress) -> Features:
     """Points and these fields, with their below-detection flags. Lines and polygons stand at their centroids."""
     if source.wkbType() == QgsWkbTypes.Type.NoGeometry:
@@ -81,20 +100,15 @@ def read_features(source: Any, names: Sequence[str], progress: Progress) -> Feat
     names = list(dict.fromkeys([*names, *present_fields(source, flags)]))
     columns: list[tuple[int, list[Any]]] = [(field_index(source, name), []) for name in names]
     width = world_width(source.sourceCrs())
-    coordinates: list[float] = []
-    ids, centroids = [], 0
-    for feature in each_feature(source, progress, names):
-        ids.append(feature.id())
-        geometry = feature.geometry()
-        try:
-            point = geometry.asPoint()
-        except (TypeError, ValueError):
-            centre = _in_one_piece(geometry, width).centroid()
-            point = None if centre.isEmpty() else centre.asPoint()
-            centroids += point is not None and geometry.constGet().nCoordinates() > 1
-        coordinates += (np.nan, np.nan) if point is None else (point.x(), point.y())
+    ids: list[int] = []
+    points, centroids = [], 0
+    for batch in _each_batch(source, progress, names):
+        ids += map(QgsFeature.id, batch)
+        places, count = _places(batch, width)
+        points.append(np.column_stack([list(map(axis, places)) for axis in (QgsPointXY.x, QgsPointXY.y)]))
+        centroids += count
         for index, cells in columns:
-            cells.append(feature.attribute(index))
+            cells += map(itemgetter(index), batch)
     if not ids:
         raise InputError(
             translate("The layer '{layer}' has no features, or none is selected.", layer=source.sourceName())
@@ -104,7 +118,23 @@ def read_features(source: Any, names: Sequence[str], progress: Progress) -> Feat
             translate("Features that are not single points, placed at their centroids: {count}.", count=centroids)
         )
     table = {name: _column(cells) for name, (_, cells) in zip(names, columns)}
-    return Features(source, np.array(ids), np.array(coordinates).reshape(-1, 2), table)
+    return Features(source, np.array(ids), np.concatenate(points), table)
+
+
+def _places(features: list[Any], width: float) -> tuple[list[Any], int]:
+    """Each feature's point, and how many of them are centroids."""
+    try:
+        return list(map(QgsGeometry.asPoint, map(QgsFeature.geometry, features))), 0
+    except (TypeError, ValueError):
+        places, centroids = [], 0
+    for geometry in map(QgsFeature.geometry, features):
+        try:
+            places.append(geometry.asPoint())
+        except (TypeError, ValueError):
+            centre = _in_one_piece(geometry, width).centroid()
+            places.append(QgsPointXY(np.nan, np.nan) if centre.isEmpty() else centre.asPoint())
+            centroids += not centre.isEmpty() and geometry.constGet().nCoordinates() > 1
+    return places, centroids
 
 
 def _in_one_piece(geometry: Any, width: float) -> Any:

@@ -7,11 +7,13 @@ crashes QGIS. These are made on the main thread, before the run, and never touch
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsExpressionContext,
+    QgsFeature,
     QgsFeatureRequest,
     QgsMapLayer,
     QgsProcessingFeatureSourceDefinition,
@@ -26,6 +28,7 @@ from ....core.ground.errors import InputError
 from ....core.ground.text import translate
 
 _MOST_KEPT_CELLS = 2_000_000
+_BATCH = 256
 
 
 class Source:
@@ -50,7 +53,7 @@ class Source:
             self._request.setFilterFids(list(self._selected))
         self._count = int(layer.featureCount()) if self._selected is None else len(self._selected)
         self._is_small = 0 <= self._count * (10 + len(self._fields)) <= _MOST_KEPT_CELLS
-        self._kept: list[Any] | None = None
+        self._kept: list[list[Any]] | None = None
         self._fingerprint: int | None = None
 
     def sourceName(self) -> str:
@@ -69,7 +72,7 @@ class Source:
         """At most this many; −1 where unknown."""
         return self._count
 
-    def features(self, indexes: Sequence[int] | None = None) -> Iterator[Any]:
+    def batches(self, indexes: Sequence[int] | None = None) -> Iterator[list[Any]]:
         """With at least these attributes. Edits saved to the file meanwhile never mix two states of the layer."""
         if self._kept is not None:
             yield from self._kept
@@ -77,16 +80,15 @@ class Source:
         request = QgsFeatureRequest(self._request)
         if indexes is not None and not self._is_small:
             request.setSubsetOfAttributes(list(indexes))
-        kept, fingerprint, count = [], 0, 0
-        for feature in self._features.getFeatures(request):
-            key = feature.id()
-            if count == self._limit:
-                break
-            if self._selected is None or key in self._selected:
-                count, fingerprint = count + 1, hash((fingerprint, key))
-                if self._is_small:
-                    kept.append(feature)
-                yield feature
+        features, kept, fingerprint = self._features.getFeatures(request), [], 0
+        if self._selected is not None:
+            features = (feature for feature in features if feature.id() in self._selected)
+        features = islice(features, self._limit if self._limit >= 0 else None)
+        while batch := list(islice(features, _BATCH)):
+            fingerprint = hash((fingerprint, *map(QgsFeature.id, batch)))
+            if self._is_small:
+                kept.append(batch)
+            yield batch
         if self._fingerprint not in (None, fingerprint):
             raise InputError(translate("The layer '{layer}' changed during the run. Run it again.", layer=self._name))
         self._kept, self._fingerprint = kept if self._is_small else None, fingerprint
