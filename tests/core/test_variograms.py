@@ -53,6 +53,32 @@ def test_every_pair_counts_once_with_replicates_and_distances_on_class_edges():
     np.testing.assert_allclose(lags.gamma, [halves[classes == index].mean() for index in range(1, 11)])
 
 
+SQUARE = np.random.default_rng(0).random((1200, 2))
+
+
+@pytest.mark.parametrize(
+    ("points", "cutoff", "count"),
+    [
+        (SQUARE * 300 + [5e5, 6e6], 140, 15),
+        (np.floor(SQUARE * 40) / 10 + 3e5, 1.5, 15),  # distances that rounding puts on either side of an edge
+        (SQUARE, 0.02, 15),
+        (SQUARE, 1, 1000),
+        (SQUARE, 1e5, 15),
+        (SQUARE * 1e-3 + np.arange(1200)[:, None] % 3 * 100, 200, 15),
+    ],
+)
+def test_classes_hold_their_pairs_sums_whatever_the_layout_and_cutoff(points, cutoff, count):
+    values = np.random.default_rng(1).normal(size=len(points))
+    lags, distances = empirical_variogram(points, values, cutoff, count), pdist(points)
+    classes = np.maximum(np.ceil(distances / (cutoff / count)), 1).astype(int)
+    first, second = (values - values.mean())[np.array(np.triu_indices(len(points), 1))]
+    parts = np.ones(len(first)), distances, (first - second) ** 2 / 2, first * second
+    sums = np.array([np.bincount(classes, part)[1 : count + 1] for part in parts])
+    pairs, *sums = sums[:, sums[0] > 0]
+    assert lags.pairs.tolist() == pairs.tolist()
+    np.testing.assert_allclose([lags.distance, lags.gamma, lags.covariance], sums / pairs, rtol=1e-10)
+
+
 def test_the_variogram_map_is_flat_along_stripes():
     points = np.indices((20, 20)).reshape(2, -1).T.astype(float)
     surface = variogram_map(points, points[:, 0], 4, 4)

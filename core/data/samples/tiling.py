@@ -16,7 +16,7 @@ def compact_groups(coordinates: Array, size: int) -> list[Array]:
         if len(rows) <= size:
             groups.append(rows)
             continue
-        along = max(x[rows], y[rows], key=np.ptp)
+        along = max(x[rows], y[rows], key=lambda values: values.max() - values.min())
         parts = -(-len(rows) // size)
         middle = len(rows) * (parts // 2) // parts
         order = rows[np.argsort(along, kind="stable")]

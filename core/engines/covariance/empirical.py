@@ -5,22 +5,20 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csc_matrix
-from scipy.spatial.distance import cdist
 
 from ...data.samples.locations import diagonal
 from ...data.samples.sites import Samples
-from ...data.samples.tiling import compact_groups, spread_rows
+from ...data.samples.tiling import spread_rows
 from ...ground.arrays import Array, slices
 from ...ground.errors import InputError
 from ...ground.parallel import map_tasks
 from ...ground.progress import Progress
 from ...ground.text import translate
+from .pairs import PairCounter
 
 DEFAULT_LAGS = 15
 MOST_LAGS = 1000
 MOST_SAMPLES = 50_000  # all pairs up to here
-_GROUP, _STRIP = 64, 1024  # a block of distances that stays in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +73,11 @@ def directional_variograms(
         )
     rows = spread_rows(len(values), MOST_SAMPLES)
     centred = values - values.mean()
-    counter = _PairCounter(coordinates[rows], centred[rows], cutoff, lags, directions)
-    batches = slices(len(counter.groups), 8)
-    sums = np.sum(list(map_tasks(_PairCounter.count, counter, batches, progress)), axis=0)
-    sums = sums.reshape(directions, lags + 2, 4)
-    sums[:, 1] += sums[:, 0]  # replicates join the first class
+    counter = PairCounter(coordinates[rows], centred[rows], cutoff, lags, directions)
+    batches = slices(len(counter.groups), 4)
+    sums = np.sum(list(map_tasks(PairCounter.count, counter, batches, progress)), axis=0)
     variograms = []
-    for sector, classes in enumerate(sums[:, 1:-1]):
+    for sector, classes in enumerate(sums):
         pairs, distance, squares, products = classes[classes[:, 0] > 0].T
         covariance = products / pairs
         variograms.append(
@@ -95,72 +91,6 @@ def directional_variograms(
             )
         )
     return variograms
-
-
-class _PairCounter:
-    """Sums over pairs, as sparse products with each pair's class: unlike `bincount`, they free the interpreter."""
-
-    def __init__(self, coordinates: Array, values: Array, cutoff: float, lags: int, directions: int) -> None:
-        groups = compact_groups(coordinates, _GROUP)
-        order = np.concatenate(groups)
-        ends = np.cumsum([len(group) for group in groups])
-        self.groups = [slice(end - len(group), end) for group, end in zip(groups, ends)]
-        self.coordinates = coordinates[order]
-        self.powers = np.column_stack([np.ones(len(order)), values[order], values[order] ** 2])
-        self.x, self.y = np.ascontiguousarray(self.coordinates.T)
-        self.cutoff, self.lags, self.directions = cutoff, lags, directions
-        self.classes = directions * (lags + 2)
-
-    def count(self, batch: slice) -> Array:
-        """For each class: pairs, and the sums of distances, squared differences and products."""
-        sums = np.zeros((self.classes, 4))
-        for group in self.groups[batch]:
-            count, first, second, distance = self._by_member(group).T
-            _, value, square = self.powers[group].T
-            products = first @ value
-            squares = count @ square + second.sum(axis=1) - 2 * products
-            sums += np.column_stack([count.sum(axis=1), distance.sum(axis=1), squares, products])
-        return sums
-
-    def _partners(self, group: slice) -> Array:
-        """The group's own rows, then the later ones that may lie within the cutoff of it."""
-        squares = 0
-        for axis in (self.x, self.y):
-            later = axis[group.start :]
-            squares = squares + (later - np.minimum(np.maximum(later, axis[group].min()), axis[group].max())) ** 2
-        return group.start + np.flatnonzero(squares <= self.cutoff**2 * (1 + 1e-9))
-
-    def _by_member(self, group: slice) -> Array:
-        """Members × classes × sums over later samples: of 1, their values, their squares, and the distances."""
-        own, partners = self.coordinates[group], self._partners(group)
-        size, strips = len(own), -(-len(partners) // _STRIP)
-        length = -(-len(partners) // strips)
-        # Equal strips share one sparse matrix. What pads the last has no weight.
-        padded = partners.take(np.arange(strips * length), mode="clip")
-        others, powers = self.coordinates.take(padded, axis=0), self.powers.take(padded, axis=0)
-        powers[len(partners) :] = 0
-        index, ones = np.zeros((length, size), np.int32), np.ones(length * size)
-        starts = np.arange(length + 1, dtype=np.int32) * size
-        membership = csc_matrix((ones, index.ravel(), starts), shape=(size * self.classes, length))
-        index, offsets = membership.indices.reshape(index.shape), np.arange(size, dtype=np.int32) * self.classes
-        sums, steps, width = np.zeros((size * self.classes, 4)), np.empty((length, size)), self.cutoff / self.lags
-        for rows in slices(len(padded), length):
-            np.divide(cdist(others[rows], own, out=steps), width, out=steps)
-            if steps.max() > self.lags + 1:
-                np.minimum(steps, self.lags + 1, out=steps)
-            np.ceil(steps, out=index, casting="unsafe")
-            if not rows.start:
-                index[:size][~np.tri(size, k=-1, dtype=bool)] = self.lags + 1
-            if self.directions > 1:
-                bearing = np.arctan2(others[rows, :1] - own[:, 0], others[rows, 1:] - own[:, 1])
-                sector = np.floor(bearing * (self.directions / np.pi) + 0.5).astype(np.int32) % self.directions
-                index += sector * (self.lags + 2)
-            index += offsets
-            membership.data = ones
-            sums[:, :3] += membership @ powers[rows]
-            membership.data = steps.ravel()
-            sums[:, 3] += membership @ (width * powers[rows, 0])
-        return sums.reshape(size, self.classes, 4)
 
 
 def variogram_map(coordinates: Array, values: Array, cutoff: float, cells: int = 8) -> Array:
