@@ -32,14 +32,22 @@ def _routine(module: Any, name: str, arguments: int) -> Any:
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(_address(capsule, _name(capsule)))
 
 
-_dpotrf = _routine(cython_lapack, "dpotrf", 5)
+def _precisions(module: Any, name: str, arguments: int) -> dict[str, Any]:
+    return {"d": _routine(module, "d" + name, arguments), "f": _routine(module, "s" + name, arguments)}
+
+
+def _code(*matrices: Array) -> str:
+    """Single precision if all are in it."""
+    return "f" if all(matrix.dtype == np.float32 for matrix in matrices) else "d"
+
+
 _dtrtri = _routine(cython_lapack, "dtrtri", 6)
-_dlaset = _routine(cython_lapack, "dlaset", 7)
 _dtrmm = _routine(cython_blas, "dtrmm", 11)
-_dtrsm = _routine(cython_blas, "dtrsm", 11)
 _dsyrk = _routine(cython_blas, "dsyrk", 10)
 _dgemv = _routine(cython_blas, "dgemv", 11)
-_GEMM = {"d": _routine(cython_blas, "dgemm", 13), "f": _routine(cython_blas, "sgemm", 13)}
+_dlaset = _routine(cython_lapack, "dlaset", 7)
+_POTRF, _TPTTR = _precisions(cython_lapack, "potrf", 5), _precisions(cython_lapack, "tpttr", 6)
+_GEMM, _TRSM = _precisions(cython_blas, "gemm", 13), _precisions(cython_blas, "trsm", 11)
 _SCALES = {
     code: (ctypes.byref(kind(1)), ctypes.byref(kind(0)))
     for code, kind in (("d", ctypes.c_double), ("f", ctypes.c_float))
@@ -67,7 +75,7 @@ def product(first: Array, second: Array) -> Array:
         or not (first.size and second.size)
     ):
         return first @ second
-    code = "f" if first.dtype == second.dtype == np.float32 else "d"
+    code = _code(first, second)
     (rows, inner), columns = first.shape[-2:], second.shape[-1]
     stack = () if single else np.broadcast(first[..., 0, 0], second[..., 0, 0]).shape
     result = np.empty((*stack, rows, columns), code)
@@ -136,13 +144,30 @@ def cholesky(covariance: Array) -> Array:
         raise ValueError("not a square matrix")
     if not order:
         return factor
-    size, start, failed = _count(order), factor.ctypes.data, _INTEGER(0)
-    _dpotrf(b"L", size, start, size, ctypes.byref(failed))
+    _factorise(factor)
+    above = _count(order - 1)
+    _dlaset(b"U", above, above, _ZERO, _ZERO, factor.ctypes.data + order * factor.itemsize, _count(order))
+    return factor
+
+
+def cholesky_of_pairs(pairs: Array, diagonal: Array) -> Array:
+    """The same from the other entries in the order of `pdist`, and in their precision."""
+    code, order = _code(pairs), len(diagonal)
+    pairs, factor = np.require(pairs, code, ("C", "A")), np.zeros((order, order), code, "F")
+    if not order or pairs.shape != (order * (order - 1) // 2,):
+        raise ValueError("the shapes do not match")
+    below = factor.ctypes.data + factor.itemsize
+    _TPTTR[code](b"L", _count(order - 1), pairs.ctypes.data, below, _count(order), ctypes.byref(_INTEGER(0)))
+    factor.ravel("F")[:: order + 1] = diagonal
+    _factorise(factor)
+    return factor
+
+
+def _factorise(matrix: Array) -> None:
+    size, failed = _count(len(matrix)), _INTEGER(0)
+    _POTRF[matrix.dtype.char](b"L", size, matrix.ctypes.data, size, ctypes.byref(failed))
     if failed.value:
         raise np.linalg.LinAlgError("not positive definite")
-    above = _count(order - 1)
-    _dlaset(b"U", above, above, _ZERO, _ZERO, start + order * factor.itemsize, size)
-    return factor
 
 
 def _invert(start: int, order: int, leading: int) -> None:
@@ -162,13 +187,15 @@ def _invert(start: int, order: int, leading: int) -> None:
 
 def solve_columns(lower: Array, columns: Array) -> Array:
     """`inverse(lower) @ columns`, for a lower triangular matrix. It overwrites `columns`."""
-    columns, lower = np.require(columns, float, ("C", "A", "W")), np.require(lower, float, ("F", "A"))
+    code = _code(lower, columns)
+    columns = np.require(columns, code, ("C", "A", "W"))
     order, count = columns.shape
     if lower.shape != (order, order):
         raise ValueError("the shapes do not match")
     if columns.size:
-        size, width = _count(order), _count(count)
-        _dtrsm(b"R", b"L", b"T", b"N", width, size, _ONE, lower.ctypes.data, size, columns.ctypes.data, width)
+        (lower, mode, step), width = _operand(lower, code), _count(count)
+        head = b"R", b"U" if mode == b"N" else b"L", mode, b"N", width, _count(order), _SCALES[code][0]
+        _TRSM[code](*head, lower.ctypes.data, step, columns.ctypes.data, width)
     return columns
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sillmap.core.ground.lapack import cholesky, gram, product, solve_columns, whiten_rows, whitener
+from sillmap.core.ground.lapack import cholesky, cholesky_of_pairs, gram, product, solve_columns, whiten_rows, whitener
 
 
 @pytest.mark.parametrize("layout", [np.ascontiguousarray, np.asfortranarray, lambda item: item.repeat(2, 1)[:, ::2]])
@@ -21,6 +21,19 @@ def test_they_equal_numpy_in_any_memory_layout(size, layout):
     np.testing.assert_allclose(product(tall[:, 0], tall), tall[:, 0] @ tall, atol=1e-10)
 
 
+@pytest.mark.parametrize(("kind", "tolerance"), [(np.float64, 1e-12), (np.float32, 1e-5)])
+@pytest.mark.parametrize("size", [1, 2, 70])
+def test_a_factor_from_pairs_and_its_corner_solve_in_the_precision_given(size, kind, tolerance):
+    generator, corner = np.random.default_rng(size), (size + 1) // 2
+    covariance = np.atleast_2d(np.cov(generator.normal(size=(size, 600))))
+    expected, columns = np.linalg.cholesky(covariance), generator.normal(size=(corner, 9))
+    factor = cholesky_of_pairs(covariance[np.triu_indices(size, 1)].astype(kind), np.diag(covariance))
+    solved = solve_columns(factor[:corner, :corner], columns.astype(kind))
+    assert factor.dtype == solved.dtype == kind
+    np.testing.assert_allclose(factor, expected, atol=tolerance)
+    np.testing.assert_allclose(expected[:corner, :corner] @ solved, columns, atol=tolerance)
+
+
 def test_a_read_only_matrix_is_not_written():
     covariance = np.array([[4.0, 2.0], [2.0, 5.0]])
     covariance.flags.writeable = False
@@ -31,6 +44,10 @@ def test_a_read_only_matrix_is_not_written():
 def test_unfit_matrices_are_refused():
     with pytest.raises(np.linalg.LinAlgError):
         whitener(np.array([[1.0, 2.0], [2.0, 1.0]]))
+    with pytest.raises(np.linalg.LinAlgError):
+        cholesky_of_pairs(np.array([2.0]), np.ones(2))
+    with pytest.raises(ValueError, match="shapes"):
+        cholesky_of_pairs(np.zeros(2), np.ones(3))
     with pytest.raises(ValueError, match="square"):
         whitener(np.ones((3, 2)))
     with pytest.raises(ValueError, match="shapes"):

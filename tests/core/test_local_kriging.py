@@ -93,6 +93,41 @@ def test_among_dense_samples_patches_lose_next_to_nothing(variogram):
     assert_allclose(patched.sd(), exact.sd(), rtol=0.01)
 
 
+@pytest.mark.parametrize(
+    ("variogram", "apart", "rounded"),
+    [
+        (PLAIN, 0, True),
+        (NESTED, 0, True),
+        (Variogram(0.006, (Structure("gaussian", 1, 30),)), 0, True),
+        (Variogram(2e-4, (Structure("gaussian", 1, 30),)), 0, False),
+        (PLAIN.scaled(1e-40), 0, False),
+        (PLAIN, 1e7, False),
+        (UNBOUNDED, 0, False),
+    ],
+)
+def test_patches_use_single_precision_only_where_it_does_no_harm(variogram, apart, rounded, monkeypatch):
+    samples = scattered(2600)
+    points = samples.coordinates + apart * (np.arange(2600)[:, None] % [4, 5]) + [5e5, 6e6]
+    model = Kriging(variogram).fit(Samples(points, samples.values * variogram.nugget**0.5))
+    found = model.predict(Targets(points[:200] + 0.3))
+    monkeypatch.setattr(PatchSolver, "_suits_single_precision", lambda *_: False)
+    exact = model.predict(Targets(points[:200] + 0.3))
+    error = np.abs(np.array([found.mean() - exact.mean(), found.sd() - exact.sd()]) / exact.sd()).max()
+    assert 1e-9 < error < 0.01 if rounded else error == 0
+
+
+def test_among_very_many_samples_a_trend_is_found_within_its_error():
+    generator = np.random.default_rng(2)
+    points = generator.uniform(0, 100, (13_000, 2))
+    samples = Samples(points, 0.05 * points[:, 0] + generator.normal(size=len(points)))
+    model = Kriging(Variogram(1, (Structure("exponential", 1e-3, 1),)), Predictors(trend=1)).fit(samples)
+    correction, covariance = model.solver.drift
+    ordinary = np.diag(np.linalg.inv(model.data.sample_design.T @ model.data.sample_design))
+    assert np.all((ordinary < np.diag(covariance)) & (np.diag(covariance) < 3 * ordinary))
+    assert np.all(correction**2 < 9 * np.diag(covariance))
+    assert model.predict(Targets(np.zeros((0, 2)))).mean().shape == (0,)
+
+
 def test_leaving_one_out_is_kriging_without_that_sample():
     samples = scattered()
     model = Kriging(PLAIN, neighbours=40).fit(samples)

@@ -83,7 +83,7 @@ def _matern(scaled: Array, shape: float) -> Array:
         polynomial = scaled + 1 if shape == 1.5 else (scaled / 3 + 1) * scaled + 1
         polynomial *= _exponential(scaled, shape)
         return polynomial
-    at_origin = scaled == 0
+    at_origin, kind, scaled = scaled == 0, scaled.dtype, scaled.astype(float, copy=False)
     np.minimum(np.maximum(scaled, _TABLE_START, out=scaled), _TABLE_END, out=scaled)
     if scaled.ndim == 1 and len(scaled) <= _FEW_DISTANCES:  # a curve through lags is not worth a table
         return np.where(at_origin, 1.0, np.exp(_log_matern(scaled, shape)))
@@ -99,7 +99,7 @@ def _matern(scaled: Array, shape: float) -> Array:
         result *= position
         result += term.take(piece, out=scaled, mode="clip")
     result[at_origin] = 1.0
-    return result
+    return result.astype(kind, copy=False)
 
 
 _TABLE_START, _TABLE_END, _SPARE_BITS = 2.0**-32, 2.0**7, 45

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
@@ -23,6 +24,17 @@ def correction_matrix(angle: float, ratio: float) -> Array:
     """`coordinates @ matrix` turns the major axis (degrees clockwise from north) to north and stretches the other."""
     sine, cosine = np.sin(np.radians(angle)), np.cos(np.radians(angle))
     return np.array([[cosine / ratio, sine], [-sine / ratio, cosine]])
+
+
+def _lengths(steps: Array) -> Array:
+    """Of vectors along the first axis, which it overwrites."""
+    east, north = np.square(steps, out=steps)
+    return np.sqrt(np.add(east, north, out=east), out=east)
+
+
+def _single_distances(first: Array, second: Array) -> Array:
+    first, second = np.ascontiguousarray(first.T, np.float32), np.ascontiguousarray(second.T, np.float32)
+    return _lengths(first[:, :, None] - second[:, None])
 
 
 @dataclass(frozen=True)
@@ -116,35 +128,49 @@ class Variogram:
     def label(self) -> str:
         return " + ".join(FAMILIES[structure.family].label() for structure in self.structures) or translate("nugget")
 
-    def covariance(self, first: Array, second: Array) -> Array:
-        """The matrix between two sets of points, without the nugget."""
+    def covariance(self, first: Array, second: Array, single: bool = False) -> Array:
+        """The matrix between two sets of points, without the nugget. `single` precision suits a compact first set."""
         if not self.structures:
             return np.zeros((len(first), len(second)))
-        origin = second[:1]  # keeps precision with coordinates in the millions
-        total, *others = (
-            structure.covariance_at(cdist(structure.scale(first - origin), structure.scale(second - origin)))
-            for structure in self.structures
-        )
+        origin = first[:1] if single else second[:1]  # keeps precision with coordinates in the millions
+        first, second, measure = first - origin, second - origin, _single_distances if single else cdist
+        return self._summed(measure(item.scale(first), item.scale(second)) for item in self.structures)
+
+    def covariance_among(self, points: Array) -> Array:
+        """`covariance(points, points)` at half the cost."""
+        matrix = squareform(self.covariance_of_pairs(points), checks=False)
+        np.fill_diagonal(matrix, self.partial_sill)
+        return matrix
+
+    def covariance_of_pairs(self, points: Array, single: bool = False) -> Array:
+        """In the order of `pdist`."""
+        if not self.structures:
+            return np.zeros(len(points) * (len(points) - 1) // 2)
+        points, kind = points - points[0], np.float32 if single else float
+        squares = (pdist(item.scale(points), "sqeuclidean").astype(kind, copy=False) for item in self.structures)
+        return self._summed(np.sqrt(part, out=part) for part in squares)
+
+    def _summed(self, distances: Iterable[Array]) -> Array:
+        """From each structure's scaled distances, which it overwrites."""
+        total, *others = map(Structure.covariance_at, self.structures, distances)
         for other in others:
             total += other
         return total
 
-    def covariance_among(self, points: Array) -> Array:
-        """`covariance(points, points)` at half the cost."""
-        points = points - points[0]
-        pairs = [structure.covariance_at(pdist(structure.scale(points))) for structure in self.structures]
-        matrix = squareform(sum(pairs[1:], pairs[0]), checks=False) if pairs else np.zeros((len(points), len(points)))
-        np.fill_diagonal(matrix, self.partial_sill)
-        return matrix
-
     def covariance_across(self, separations: Array) -> Array:
         """The covariance across separation vectors (… × 2), without the nugget."""
-        total = np.zeros(separations.shape[:-1])
-        for structure in self.structures:
-            scaled = structure.scale(separations.reshape(-1, 2))
-            scaled *= scaled
-            total += structure.covariance_at(np.sqrt(scaled[:, 0] + scaled[:, 1])).reshape(total.shape)
-        return total
+        if not self.structures:
+            return np.zeros(separations.shape[:-1])
+        steps = (item.scale(separations.reshape(-1, 2)).T for item in self.structures)
+        return self._summed(map(_lengths, steps)).reshape(separations.shape[:-1])
+
+    def covariance_columns(self, points: Array) -> Iterator[Array]:
+        """Each column of `covariance_among` from the diagonal down, for sets of points (2 × points × sets)."""
+        rows = (points - points[:, :1]).reshape(2, -1).T
+        scaled = [np.ascontiguousarray(item.scale(rows).T).reshape(points.shape) for item in self.structures]
+        for index in range(points.shape[1]):
+            distances = [_lengths(part[:, index:] - part[:, index, None]) for part in scaled]
+            yield self._summed(distances) if scaled else np.zeros(points[0, index:].shape)
 
     def semivariance(self, distances: Array, direction: float | None = None) -> Array:
         """γ between two samples, along a direction in degrees from north or averaged over all directions."""

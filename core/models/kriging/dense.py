@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...engines.covariance.blocks import ordered_blocks, whole
+from ...data.samples.tiling import spread_rows
+from ...engines.covariance.blocks import Block, ordered_blocks, whole
 from ...engines.covariance.likelihood import Likelihood
 from ...engines.covariance.observations import Observations
 from ...engines.covariance.skill import covariance_matrix
@@ -43,8 +44,8 @@ class DenseSolver:
             part = support.take(rows)
             covariance = part.covariance_with(self.points, self.locations).reshape(-1, len(self.points))
             products = product(covariance, self.solved)
-            whitened = whiten_rows(covariance, self.whitener)
-            solution.residual[rows], solution.explained[rows] = part.solution(products, whitened, self.drift)
+            explained = part.explained(whiten_rows(covariance, self.whitener))
+            solution.residual[rows], solution.explained[rows] = part.solution(products, explained, self.drift)
         return solution
 
     def leave_out(self, folds: Array) -> tuple[Array, Array]:
@@ -83,11 +84,16 @@ class DenseSolver:
         return shifts[rows, -1], variances[rows] + row_products(product(gap, self.drift.covariance), gap)
 
 
-def overall_drift(data: Observations, variogram: Variogram, most: int | None = None) -> Drift:
+def overall_drift(data: Observations, variogram: Variogram, complete: bool = False) -> Drift:
     """The coefficients from all locations, by Vecchia's approximation where there are many.
 
-    Among very many, the coarse levels all but settle a mean or a trend; covariates also learn from close ones.
+    Among very many, a few thousand all but settle a mean or a trend; covariates also learn from close ones.
     """
-    most = most or (200 if data.terms.predictors.covariates or len(data) <= 12_000 else 30)
-    blocks = whole(len(data)) if len(data) <= 1000 else ordered_blocks(data.coordinates, most)
+    if len(data) <= 1000:
+        blocks = whole(len(data))
+    elif complete or data.terms.predictors.covariates or len(data) <= 12_000:
+        blocks = ordered_blocks(data.coordinates, 200)
+    else:
+        rows = spread_rows(len(data), 5000)
+        blocks = [Block(rows[block.rows], block.given) for block in ordered_blocks(data.coordinates[rows])]
     return Drift.from_gram(Likelihood(data, blocks).sums([variogram], Progress()).gram[0])

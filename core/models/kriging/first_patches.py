@@ -13,15 +13,18 @@ from ...ground.parallel import checkpoint
 from .dense import overall_drift
 from .patches import REACH, Patch, PatchSolver, fade, reached, roots, thinned
 
-_NEAREST, _PER_SCALE, _CLEARANCE, _DRIFT_GROUPS = 200, 24, 0.9, 200
+_NEAREST, _PER_SCALE, _CLEARANCE = 200, 24, 0.9
 
 
 class FirstPatchSolver(PatchSolver):
     def __init__(self, data: Observations, variogram: Variogram) -> None:
         self.data, self.variogram, self.tree = data, variogram, data.tree
-        self.drift = overall_drift(data, variogram, _DRIFT_GROUPS)
+        self.drift = overall_drift(data, variogram, complete=True)
         self.origin, self.side = data.coordinates.min(axis=0), float(np.ptp(data.coordinates, axis=0).max())
         self.scales = thinned(data.coordinates, self.origin, self.side)
+
+    def _suits_single_precision(self, points: Array, variances: Array) -> bool:
+        return False
 
     def _patches(self, points: Array) -> Iterator[Patch]:
         x, y = np.ascontiguousarray((points - self.origin).T)

@@ -29,6 +29,10 @@ class LocalSolver:
     def drift(self) -> Drift:
         return overall_drift(self.data, self.variogram)
 
+    @cached_property
+    def _columns(self) -> Array:
+        return np.ascontiguousarray(np.vstack([self.data.coordinates.T, self.data.table.T]))
+
     def solve(self, support: Support, leave_out: bool = False) -> Solution:
         """With `leave_out` the targets are the locations, and each passes over itself."""
         solution = Solution.zeros(support)
@@ -46,16 +50,16 @@ class LocalSolver:
         return solution
 
     def _products(self, support: Support, families: Families, shared: int) -> Array:
-        """[X, y, c]'V⁻¹[X, y, c] for each target: all the families' first members, then their second, and so on.
+        """The lower triangle of [X, y, c]'V⁻¹[X, y, c]: for all the families' first members, then their second, etc.
 
         The first `shared` neighbours are every member's, so they are eliminated once for a family. Each target then
         picks its own rows from what is left, and finishes a far smaller factorisation.
         """
         (count, size, listed), width, outputs = families.chosen.shape, self.data.table.shape[1], support.outputs
         locations = np.ascontiguousarray(families.listed.T)
-        points = self.data.coordinates.T[:, locations].copy()
+        points = self._columns[:2].take(locations, axis=1)
         sides = np.empty((listed, width + outputs * size, count))
-        sides[:, :width] = self.data.table[locations].transpose(0, 2, 1)
+        sides[:, :width] = self._columns[2:].take(locations, axis=1).transpose(1, 0, 2)
         sides[:, width:] = support.covariance_with_own(points, locations).reshape(listed, -1, count)
         common = _eliminated(self._lower_columns(points, locations), sides, shared)
 
@@ -69,16 +73,18 @@ class LocalSolver:
         within = (rows * count + np.arange(count)).reshape(len(rows), -1)
         columns = (common.take(within[index:own] + starts[index], mode="clip") for index in range(own))
         rest = _eliminated(columns, common.take(within[own:] + starts[:, None], mode="clip"), own)
-        whitened = np.concatenate(
-            [common[:shared].reshape(shared, common[0].size).take(within[own:], axis=1), rest[:, own:]]
-        )
-        return np.einsum("kit,kjt->ijt", whitened, whitened).transpose(2, 0, 1)
+        products = np.einsum("kit,kjt->ijt", rest[:, own:], rest[:, own:]).reshape(*[width + outputs] * 2, size, count)
+        table = common[:shared, listed : listed + width]
+        cross = common[:shared, listed + width :].reshape(shared, outputs, size, count)
+        products[:width, :width] += np.einsum("kif,kjf->ijf", table, table)[:, :, None]
+        products[width:, :width] += np.einsum("kisf,kjf->ijsf", cross, table)
+        products[width:, width:] += np.einsum("kisf,kjsf->ijsf", cross, cross)
+        return products.reshape(len(products), len(products), -1).transpose(2, 0, 1)
 
     def _lower_columns(self, points: Array, locations: Array) -> Iterator[Array]:
         """Each column of the families' covariance matrices, from the diagonal down."""
         offset, noise = self.variogram.offset(self.data.diameter), self.data.noise_variances(self.variogram, locations)
-        for index in range(len(locations)):
-            column = self.variogram.covariance_across((points[:, index:] - points[:, index, None]).transpose(1, 2, 0))
+        for index, column in enumerate(self.variogram.covariance_columns(points)):
             column[0] += noise[index]
             yield column + offset if offset else column
 

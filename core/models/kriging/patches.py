@@ -9,18 +9,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
+from itertools import chain, compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrs
+from scipy.linalg.blas import dgemm, sgemm
+from scipy.linalg.lapack import dpotrs, spotrs
+from scipy.sparse import csc_matrix
 from scipy.spatial import cKDTree
 
 from ...data.samples.tiling import spread_rows
 from ...engines.covariance.observations import Observations
-from ...engines.covariance.skill import covariance_matrix
 from ...engines.covariance.variogram import Variogram
 from ...ground.arrays import Array, slices
-from ...ground.lapack import cholesky, product, solve_columns
+from ...ground.lapack import cholesky_of_pairs, solve_columns
 from ...ground.parallel import Result, checkpoint, map_tasks
 from ...ground.progress import Progress
 from .dense import DenseSolver, overall_drift
@@ -35,6 +38,9 @@ _USUAL_CLEARANCE = 1.25
 _INNER, _FEWEST_INNER = 0.95, 144  # in sides and in samples: what the variance needs in a surrounded patch
 _SECTORS, _FEWEST_IN_SECTOR = 8, 4
 _BATCH = 512  # covariances that stay in the processor's cache
+_LANES = 16  # BLAS may round the last targets differently unless their number is a multiple of this
+_LEAST_NOISE, _WIDEST = 0.005, 100  # in sills and in ranges: what a patch needs for single precision
+_FLOOR = 1e-9  # of the sill: without it, products of small covariances underflow, which is slow
 
 
 class Patch(NamedTuple):
@@ -57,28 +63,57 @@ class PatchSolver:
         self.scales = thinned(data.coordinates, corner, float(extent.max()))
 
     def solve(self, support: Support) -> Solution:
-        solution, total = Solution.zeros(support), np.zeros(len(support))
-        for patch, part in self._each(support.centres, lambda patch: self._solve(patch, support.take(patch.targets))):
-            solution.residual[patch.targets] += patch.weights[:, None] * part.residual
-            solution.explained[patch.targets] += patch.weights[:, None, None] * part.explained
-            total[patch.targets] += patch.weights
-        return Solution(solution.residual / total[:, None], solution.explained / total[:, None, None])
+        if not len(support):
+            return Solution.zeros(support)
+        patches, parts = zip(*self._each(support.centres, lambda patch: self._solve(patch, support)))
+        targets = np.concatenate([patch.targets for patch in patches])
+        weights = np.concatenate([patch.weights for patch in patches])
+        products, explained = map(np.concatenate, zip(*chain.from_iterable(parts)))
+        shares = weights / np.bincount(targets, weights)[targets]
+        blend = csc_matrix((shares, targets, np.arange(len(targets) + 1)), shape=(len(support), len(targets)))
+        solution = support.take(targets).solution(products, explained, self.drift)
+        return Solution(*((blend @ part.reshape(len(part), -1)).reshape(-1, *part.shape[1:]) for part in solution))
 
-    def _solve(self, patch: Patch, support: Support) -> Solution:
-        """Outer samples still move the mean a little, but the variance only by the square of that."""
-        points, table = self.data.coordinates[patch.locations], self.data.table[patch.locations]
-        factor = cholesky(covariance_matrix(self.data, self.variogram, patch.locations))
-        table[:, -1] -= table[:, :-1] @ self.drift.correction
-        solved = dpotrs(factor, table, lower=True)[0]
-        inner, solution = np.asfortranarray(factor[: patch.inner, : patch.inner]), Solution.zeros(support)
-        for rows in slices(len(support), _BATCH // support.nodes.shape[1]):
+    def _solve(self, patch: Patch, support: Support) -> list[tuple[Array, Array]]:
+        """What `Support.solution` needs. Outer samples move the mean a little, the variance by the square of that."""
+        records, nodes = self._records.take(patch.locations, axis=0).T.copy(), support.nodes.shape[1]
+        points, diagonal, table = records[:2].T, records[2], records[3:].T
+        single = nodes == 1 and self._suits_single_precision(points, diagonal)
+        floor = _FLOOR * float(diagonal.min()) if single else 0.0
+        pairs = self.variogram.covariance_of_pairs(points, single)
+        pairs += support.offset + floor
+        factor = cholesky_of_pairs(pairs, diagonal + support.offset)
+        solve, multiply = (spotrs, sgemm) if single else (dpotrs, dgemm)
+        solved, parts = solve(factor, table, lower=True)[0], []
+        for rows in slices(len(patch.targets), _BATCH // nodes):
             checkpoint()
-            part = support.take(rows)
-            covariance = part.covariance_from(points, patch.locations).reshape(len(points), -1)
-            products = product(solved.T, covariance).T
-            whitened = solve_columns(inner, covariance[: patch.inner]).T
-            solution.residual[rows], solution.explained[rows] = part.solution(products, whitened, self.drift)
-        return solution
+            count = rows.stop - rows.start
+            part = support.take(patch.targets[rows].take(np.arange(count + single * (-count % _LANES)), mode="clip"))
+            covariance = part.covariance_from(points, patch.locations, single).reshape(len(points), -1)
+            covariance += floor
+            products = multiply(1.0, covariance.T, solved)
+            whitened = solve_columns(factor[: patch.inner, : patch.inner], covariance[: patch.inner])
+            parts.append((products[: count * part.outputs], part.explained(whitened.T)[:count]))
+        return parts
+
+    @cached_property
+    def _records(self) -> Array:
+        """A row a location: its place, its variance, its design and its departure from the drift."""
+        data, design = self.data, self.data.table[:, :-1]
+        variances = self.variogram.partial_sill + data.noise_variances(self.variogram, slice(None))
+        departures = data.table[:, -1] - design @ self.drift.correction
+        return np.ascontiguousarray(np.column_stack([data.coordinates, variances, design, departures]))
+
+    def _suits_single_precision(self, points: Array, variances: Array) -> bool:
+        """Whether it, which takes half the time, errs by under a hundredth of a prediction's standard deviation."""
+        variogram, least = self.variogram, variances.min()
+        shortest = min((item.range * item.ratio for item in variogram.structures), default=0.0)
+        return bool(
+            variogram.has_sill
+            and 1e-18 < least < 1e18
+            and least >= (1 + _LEAST_NOISE) * variogram.partial_sill
+            and np.abs(points - points[0]).max() < _WIDEST * shortest
+        )
 
     def leave_out(self, folds: Array) -> tuple[Array, Array]:
         def held_out(patch: Patch) -> tuple[Array, Array]:
@@ -105,39 +140,67 @@ class PatchSolver:
         while cells:
             checkpoint()
             centres = self.origin + [cell[:2] for cell in cells]
-            quarters = []
-            for (east, north, rows), centre, distances, nearest in zip(
-                cells, centres, *self.tree.query(centres, NEAREST)
-            ):
-                if distances[-1] < CLEARANCE * side:
-                    shifts = np.array([-side / 4, side / 4])
-                    quarters += reached(x, y, rows, east + shifts, north + shifts, side / 2)
-                else:
-                    locations, inner, reach = self._locations(centre, side, distances, nearest)
-                    weights = fade(x[rows] - east, side, reach) * fade(y[rows] - north, side, reach)
-                    if weights.any():
-                        yield Patch(locations, inner, rows[weights > 0], weights[weights > 0])
-            side, cells = side / 2, quarters
+            distances, nearest = self.tree.query(centres, NEAREST)
+            crowded, shifts = distances[:, -1] < CLEARANCE * side, np.array([-side / 4, side / 4])
+            if not crowded.all():
+                whole = ~crowded
+                locations, inner, reach = self._locations(centres[whole], side, distances[whole], nearest[whole])
+                for own, count, (rows, weights) in zip(
+                    locations, inner, _weighed(x, y, list(compress(cells, whole)), side, reach)
+                ):
+                    if len(rows):
+                        yield Patch(own, count, rows, weights)
+            side, cells = (
+                side / 2,
+                [
+                    quarter
+                    for east, north, rows in compress(cells, crowded)
+                    for quarter in reached(x, y, rows, east + shifts, north + shifts, side / 2)
+                ],
+            )
 
-    def _locations(self, centre: Array, side: float, distances: Array, nearest: Array) -> tuple[Array, int, float]:
-        """A patch's locations, how many of them give the variance, and its reach."""
-        outer = np.bincount(self._sectors(centre, nearest[NEAREST // 2 :]), minlength=_SECTORS)
-        filled = distances[NEAREST // 2] < 0.78 * distances[-1]  # 0.71 in an even disc, and more around a gap
-        if filled and outer.min() >= _FEWEST_IN_SECTOR:
-            return nearest, max(int(np.searchsorted(distances, _INNER * side)), _FEWEST_INNER), _SURROUNDED_REACH
-        chosen = [nearest]
-        for index, (cell, locations, tree) in enumerate(self.scales):
-            if cell > distances[-1] / 4.5 or not index:
-                found = np.atleast_1d(locations[tree.query(centre, min(_SEARCHED, len(locations)))[1]])
+    def _locations(
+        self, centres: Array, side: float, distances: Array, nearest: Array
+    ) -> tuple[list[Array], list[int], Array]:
+        """Each patch's locations, how many of them give the variance, and its reach."""
+        outer = self._in_sectors(centres, nearest[:, NEAREST // 2 :]).sum(axis=2)
+        filled = distances[:, NEAREST // 2] < 0.78 * distances[:, -1]  # 0.71 in an even disc, and more around a gap
+        surrounded = filled & (outer.min(axis=1) >= _FEWEST_IN_SECTOR)
+        chosen = {row: [nearest[row]] for row in np.flatnonzero(~surrounded)}
+        for index, (cell, sparse, tree) in enumerate(self.scales):
+            rows = np.flatnonzero(~surrounded & ((cell > distances[:, -1] / 4.5) | (index == 0)))
+            if len(rows):
+                found = sparse[tree.query(centres[rows], min(_SEARCHED, len(sparse)))[1]].reshape(len(rows), -1)
                 # The nearest alone may all lie on one shore of a gap.
-                within = self._sectors(centre, found) == np.arange(_SECTORS)[:, None]
-                chosen += [found[:PER_SCALE], found[(within & (within.cumsum(axis=1) <= PER_SECTOR)).any(axis=0)]]
-        locations = np.unique(np.hstack(chosen))
-        return locations, len(locations), REACH
+                within = self._in_sectors(centres[rows], found)
+                kept = (within & (within.cumsum(axis=2, dtype=np.uint8) <= PER_SECTOR)).any(axis=1)
+                kept[:, :PER_SCALE] = True
+                for row, own, keep in zip(rows, found, kept):
+                    chosen[row].append(own[keep])
+        locations, inner = list(nearest), np.maximum((distances < _INNER * side).sum(axis=1), _FEWEST_INNER)
+        for row, parts in chosen.items():
+            locations[row] = np.unique(np.concatenate(parts))
+            inner[row] = len(locations[row])
+        return locations, inner.tolist(), np.where(surrounded, _SURROUNDED_REACH, REACH)
 
-    def _sectors(self, centre: Array, locations: Array) -> Array:
-        east, north = (self.data.coordinates[locations] - centre).T
-        return (np.arctan2(east, north) * (_SECTORS / 2 / np.pi) + _SECTORS).astype(int) % _SECTORS
+    def _in_sectors(self, centres: Array, locations: Array) -> Array:
+        """Centres × sectors × each centre's locations: whether they lie there."""
+        east, north = (self.data.coordinates[locations, axis] - centres[:, axis, None] for axis in (0, 1))
+        sectors = (np.arctan2(east, north) * (_SECTORS / 2 / np.pi) + _SECTORS).astype(np.int8) % _SECTORS
+        return sectors[:, None] == np.arange(_SECTORS, dtype=np.int8)[:, None]
+
+
+def _weighed(
+    x: Array, y: Array, cells: list[tuple[float, float, Array]], side: float, reach: Array
+) -> Iterator[tuple[Array, Array]]:
+    """The rows to which each cell gives some weight, and those weights."""
+    easts, norths, parts = zip(*cells)
+    rows, sizes = np.concatenate(parts), list(map(len, parts))
+    east, north, reach = np.repeat([easts, norths, reach], sizes, axis=1)
+    weights = fade(x[rows] - east, side, reach) * fade(y[rows] - north, side, reach)
+    kept = np.flatnonzero(weights > 0)
+    ends = np.searchsorted(kept, np.cumsum(sizes[:-1]))
+    return zip(np.split(rows[kept], ends), np.split(weights[kept], ends))
 
 
 def roots(x: Array, y: Array, side: float) -> list[tuple[float, float, Array]]:
@@ -161,7 +224,7 @@ def reached(
     return [cell for cell in cells if len(cell[2])]
 
 
-def fade(offset: Array, side: float, reach: float) -> Array:
+def fade(offset: Array, side: float, reach: Array | float) -> Array:
     """1 in a patch's middle, a half at its edge and 0 at its reach, with no kink."""
     step = np.minimum(np.maximum((reach - np.abs(offset) / side) / (2 * reach - 1), 0), 1)
     return step * step * (3 - 2 * step)

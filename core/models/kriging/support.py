@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -31,23 +31,26 @@ class Support:
     def outputs(self) -> int:
         return int(self.design.shape[1])
 
+    def __post_init__(self) -> None:
+        for name in ("centres", "nodes", "design"):  # or `take` would copy them whole
+            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name)))
+
     def take(self, rows: Array | slice) -> Support:
-        return replace(
-            self,
-            centres=self.centres[rows],
-            nodes=self.nodes[rows],
-            design=self.design[rows],
-            on_sample=self.on_sample[rows],
+        parts = self.centres, self.nodes, self.design, self.on_sample
+        centres, nodes, design, on_sample = (
+            part[rows] if isinstance(rows, slice) else part.take(rows, axis=0) for part in parts
         )
+        return Support(self.variogram, self.offset, centres, nodes, design, on_sample, self.weights)
 
     def covariance_with(self, points: Array, locations: Array) -> Array:
         """Targets × outputs × points, for points shared by all targets; `locations` are their numbers."""
         covariance = self.variogram.covariance(self.nodes.reshape(-1, 2), points).reshape(len(self), -1, len(points))
         return self._finish(covariance, locations[None])
 
-    def covariance_from(self, points: Array, locations: Array) -> Array:
+    def covariance_from(self, points: Array, locations: Array, single: bool) -> Array:
         """The same as points × targets × outputs, and laid out so."""
-        covariance = self.variogram.covariance(points, self.nodes.reshape(-1, 2)).reshape(len(points), len(self), -1)
+        covariance = self.variogram.covariance(points, self.nodes.reshape(-1, 2), single)
+        covariance = covariance.reshape(len(points), len(self), -1)
         return self._finish(covariance.transpose(1, 2, 0), locations[None]).transpose(2, 0, 1)
 
     def covariance_with_own(self, points: Array, locations: Array) -> Array:
@@ -68,14 +71,20 @@ class Support:
             covariance[hits, 0] += self.variogram.nugget * (own == self.on_sample[hits, None])
         return covariance
 
-    def solution(self, products: Array, whitened: Array, drift: Drift) -> Solution:
-        """From a row for each output of each target: c'V⁻¹[X, y − Xβ], and its whitened covariances."""
+    def solution(self, products: Array, explained: Array, drift: Drift) -> Solution:
+        """From c'V⁻¹[X, y − Xβ], with a row for each output of each target, and each target's c'V⁻¹c."""
         design = self.design.reshape(len(products), self.design.shape[2])
         gap = design - products[:, :-1]
         weighted, gap = (part.reshape(self.design.shape) for part in (product(gap, drift.covariance), gap))
-        explained = _outer_products(whitened.reshape(len(self), self.outputs, -1))
         residual = (products[:, -1] + design @ drift.correction).reshape(len(self), -1)
         return Solution(residual, explained - np.einsum("tkp,tlp->tkl", weighted, gap))
+
+    def explained(self, whitened: Array) -> Array:
+        """Each target's c'V⁻¹c, from a row of whitened covariances for each of its outputs."""
+        if self.outputs == 1:
+            return np.einsum("tn,tn->t", whitened, whitened)[:, None, None]
+        rows = whitened.reshape(len(self), self.outputs, -1)
+        return product(rows, rows.transpose(0, 2, 1))
 
     def prior(self) -> Array:
         """The covariance of each target's outputs, without the nugget."""
@@ -118,10 +127,3 @@ class Solver(Protocol):
 
         None where these folds have no closed form.
         """
-
-
-def _outer_products(rows: Array) -> Array:
-    """`rows @ rows.T` for each target."""
-    if rows.shape[1] == 1:
-        return np.einsum("tkn,tkn->tk", rows, rows)[:, :, None]
-    return product(rows, rows.transpose(0, 2, 1))
