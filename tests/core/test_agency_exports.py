@@ -176,3 +176,15 @@ def test_nines_with_decimals_are_codes_too(code):
 def test_columns_lined_up_by_spaces_and_tabs(tmp_path):
     (tmp_path / "trees.txt").write_text("  Xloc   Yloc   height\n -1.9   0.92  \t  1.7  \n -1.0   0.41  \t  4.1\n")
     assert import_file(tmp_path / "trees.txt").fields["height"].tolist() == [1.7, 4.1]
+
+
+def test_days_stamped_with_local_midnight_keep_their_day(read):
+    wide = read({"PM10": VALUES, "DatetimeBegin": np.where(BELOW, "2020-01-01 00:00:00 +01:00", "2020-07-01T00:00+02")})
+    assert_array_equal(wide.fields["DatetimeBegin"], np.where(BELOW, "2020-01-01", "2020-07-01").astype("M8[s]"))
+
+
+def test_datastream_gives_limits_their_own_unit(read):
+    result = {"CharacteristicName": "Lead", "ResultValue": np.where(BELOW, np.nan, VALUES), "ResultUnit": "ug/L"}
+    limit = {"ResultDetectionQuantitationLimitMeasure": 0.002, "ResultDetectionQuantitationLimitUnit": "mg/L"}
+    wide = read(result | limit | {"ResultDetectionCondition": np.where(BELOW, "Not Detected", "")})
+    assert_allclose(wide.fields["Lead"], np.where(BELOW, 2, VALUES))

@@ -38,6 +38,7 @@ _CLOCK = re.compile(
     r"(?:t|,? )(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.? ?m\.?|h)? ?(?:z|utc|gmt)? ?"
     r"(?:([+-])(\d\d):?(\d\d)?)?$"
 )
+_MIDNIGHT = re.compile(r"[T ]00:00(:00(\.0+)?)? ?(Z|[+-]\d\d(:?\d\d)?)?$")
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.]) ?(\d{1,2})\2 ?(\d{1,2})\.?")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/.]) ?(\d{1,2})\2 ?(\d{4}|\d\d)")
 _YEAR_MONTH = re.compile(r"(?P<year>[12]\d{3})[-/](?P<month>\d{1,2})")
@@ -66,12 +67,15 @@ def read_dates(cells: Iterable[object], name: str, day_first: bool | None = None
     """A column as `datetime64[s]`, NaT where missing or not a date.
 
     `01/02/2024` is settled by the other cells, else by `day_first`, else refused by name. A month alone is its first
-    day, a time with an offset becomes UTC, and a plain number, such as a year, is not a date.
+    day, a time with an offset becomes UTC unless all are midnight, and a plain number, such as a year, is not a date.
     """
     if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
         return cells.astype("datetime64[s]")
     cells = list(cells)
-    readings = {cell: _read_text(cell) for cell in {cell for cell in cells if isinstance(cell, str)}}
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    # Days stamped with their local midnight would fall on the day before in UTC.
+    daily = all(_MIDNIGHT.search(text) for text in texts if ":" in text)
+    readings = {text: _read_text(_MIDNIGHT.sub("", text) if daily else text) for text in texts}
     evidence = {both.day_first is not None for both in readings.values() if both.count(None) == 1}
     if len(evidence) == 1:
         day_first = evidence.pop()

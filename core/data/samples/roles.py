@@ -34,14 +34,15 @@ _NAMES = {
     "undetected": "belowlod belowloq belowdetection nondetect nondetected isnondetect nondetectflag ndflag nd bdl "
     "censored iscensored cens cen censurado nodetectado lessthan ltflag notdetected undetected",
     "limit": "detectionquantitationlimitmeasuremeasurevalue detectionlimitmeasurea detectionlimitmeasureb "
-    "reportresultlimit "
+    "detectionquantitationlimitmeasure reportresultlimit "
     "reportingdetectionlimit reportinglimit reportlimit eql lor rl rdl mrl repdl quantitationlimit quantificationlimit "
     "limitofquantification limitedecuantificacion limitecuantificacion loq loqvalue lmqnt pql lc lq ldc "
     "detectionlimit limitofdetection limitededeteccion limitedeteccion methoddetectionlimit detlimit detli lod mdl dl "
     "ld ldd labdl rptlevva",
     "limit unit": "detectionquantitationlimitmeasuremeasureunitcode detectionlimitmeasureunita detectionlimitunit "
-    "detectionlimitmeasureunitb detectionlimitunits eqlunits limitunit limitunits",
-    "limit kind": "detectionquantitationlimittypename detectionlimittypea detectionlimittypeb limittype",
+    "detectionlimitmeasureunitb detectionlimitunits eqlunits limitunit limitunits detectionquantitationlimitunit",
+    "limit kind": "detectionquantitationlimittypename detectionlimittypea detectionlimittypeb limittype "
+    "detectionquantitationlimittype",
     "fraction": "resultsamplefractiontext resultsamplefraction samplefraction fraction fraccion totalorfiltered "
     "totalordissolved fractionanalyzed",
     "basis": "methodspeciationname resultmethodspeciation methodspeciation speciation especiacion expresadocomo",
@@ -51,7 +52,7 @@ _NAMES = {
     "analysedmatrix matrx mediumcd samplematerialtype",
     "kind": "activitytypecode activitytype sampletypecode sampletype resulttypecode resulttype qctype qccode "
     "qcsampletype sampleclass tipodemuestra tipomuestra",
-    "status": "resultstatusidentifier resultmeasurestatusidentifier resultstatus status estado validacion",
+    "status": "resultstatusidentifier resultstatusid resultmeasurestatusidentifier resultstatus status estado validacion",
     "statistic": "statisticalbasecode resultstatisticalbase sampleduration dataaggregationprocessid "
     "dataaggregationprocess",
     "reportable": "reportableresult reportable isvalid validity valido",
