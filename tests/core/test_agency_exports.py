@@ -188,3 +188,9 @@ def test_datastream_gives_limits_their_own_unit(read):
     limit = {"ResultDetectionQuantitationLimitMeasure": 0.002, "ResultDetectionQuantitationLimitUnit": "mg/L"}
     wide = read(result | limit | {"ResultDetectionCondition": np.where(BELOW, "Not Detected", "")})
     assert_allclose(wide.fields["Lead"], np.where(BELOW, 2, VALUES))
+
+
+def test_a_file_with_no_header_keeps_its_first_sample(tmp_path):
+    (tmp_path / "table.csv").write_text("North,pm25,556,34.5,69.1\nSouth,pm25,5,31.6,65.7\n")
+    table = import_file(tmp_path / "table.csv", Settings(x_field="5", y_field="4"))
+    assert table.fields["field_3"].tolist() == [556, 5]

@@ -52,7 +52,8 @@ _NAMES = {
     "analysedmatrix matrx mediumcd samplematerialtype",
     "kind": "activitytypecode activitytype sampletypecode sampletype resulttypecode resulttype qctype qccode "
     "qcsampletype sampleclass tipodemuestra tipomuestra",
-    "status": "resultstatusidentifier resultstatusid resultmeasurestatusidentifier resultstatus status estado validacion",
+    "status": "resultstatusidentifier resultstatusid resultmeasurestatusidentifier resultstatus status estado "
+    "validacion",
     "statistic": "statisticalbasecode resultstatisticalbase sampleduration dataaggregationprocessid "
     "dataaggregationprocess",
     "reportable": "reportableresult reportable isvalid validity valido",

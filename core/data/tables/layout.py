@@ -141,7 +141,7 @@ def _header(rows: Rows, headers: list[int], settings: Settings) -> int:
         most = max(counts.values())
         full = [index for index, count in counts.items() if count >= 0.6 * most]
         first = next((index for index in full[:20] if _names_columns(rows[index], settings)), full[0])
-        return -1 if all(is_number(cell) for cell in rows[first] if cell != "") else first
+        return -1 if _is_sample(rows[first], settings) else first
     # A single row under such names, as for a site's centre in a title block, is not a table.
     spans = zip(headers, [*headers[1:], len(rows)])
     tables = [start for start, end in spans if sum(map(_has_number, rows[start + 1 : min(end, start + 50)])) > 1]
@@ -154,6 +154,13 @@ def _header(rows: Rows, headers: list[int], settings: Settings) -> int:
             )
         )
     return next(index for index in headers if _same(rows[index], rows[tables[0]]))
+
+
+def _is_sample(row: Sequence[Cell], settings: Settings) -> bool:
+    """Whether a first row is all numbers, or has them where the user put the coordinates by their columns' numbers."""
+    given = (settings.x_field, settings.y_field)
+    placing = [cell for number, cell in enumerate(row, 1) if str(number) in given]
+    return all(is_number(cell) for cell in row if cell != "") or (len(placing) == 2 and all(map(is_number, placing)))
 
 
 def _names_columns(row: Sequence[Cell], settings: Settings) -> bool:
