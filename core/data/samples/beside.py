@@ -38,7 +38,7 @@ def columns_beside(table: Cells, field: str, is_result: bool = False) -> dict[st
     for name in (*near, *far):
         if name == field or role_of(name) or not (is_result or _is_named_after(name, field, names)):
             continue
-        tallies = Counter(table[name])
+        tallies: Counter[object] = Counter(table[name])
         cells, counts = read_labels(tallies), np.array(list(tallies.values()))
         rows = counts[cells != ""].sum() if name in near else counts.sum()
         if name in near and holds_marks(set(cells.tolist())) and name not in found["qualifier"]:
