@@ -6,74 +6,98 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import cholesky
-from scipy.spatial.distance import cdist
+from scipy.linalg import solve
+from scipy.special import ndtr
 from shapely.geometry import box
 
 from ...core.data.samples.sites import Samples
-from ...core.decisions.site.model import site_risk
+from ...core.decisions.site.model import Site, site_risk
 from ...core.decisions.site.totals import site_parcels
 from ...core.ground.arrays import Array
 from ..harness import Bench, Figure
+from ..truths import Ground, with_error
 
-SITES, LEVEL, SIDE = 80, 0.9, 36
+SITES, TRUTHS, LEVEL, SIDE = 100, 100, 0.9, 36
 CELLS = (np.indices((SIDE, SIDE)).reshape(2, -1).T + 0.5) * 1000 / SIDE
-PARCEL = (CELLS // 250).astype(int) @ [4, 1]
+PLACES = np.vstack([CELLS, np.random.default_rng(0).uniform(0, 1000, (1000, 2))])
 PARCELS = [box(x, y, x + 250, y + 250) for x in range(0, 1000, 250) for y in range(0, 1000, 250)]
+IN_PARCEL = ((CELLS // 250).astype(int) @ [4, 1] == np.arange(16)[:, None]) * 16 / len(CELLS)
 CLASSES = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
+GROUNDS = [Ground(PLACES, "exponential", reach) for reach in (250, 100, 150, 250, 400)]
+# Of each variable, on what all share and then on each one's own.
+FIELD_LOADS = 0.9 * np.column_stack([np.full(4, np.sqrt(0.7)), np.sqrt(0.3) * np.eye(4)])
+SHARED_NOISE, OWN_NOISE = 0.4 * np.sqrt(0.3), 0.4 * np.sqrt(0.7)
+LIMITS = np.array([2.0, 2.0, 3.0, 3.0])
 
 
 def measure(bench: Bench) -> Iterator[Figure]:
     for layered in (False, True):
-        yield from figures([one_site(seed, layered) for seed in range(SITES)], layered)
+        yield from figures([judged(*surveyed(seed, layered)) for seed in range(SITES)], layered)
 
 
-def one_site(seed: int, layered: bool) -> dict[str, Array]:
+def surveyed(seed: int, layered: bool) -> tuple[Site, Array]:
     """Four log-normal variables: contaminants, or two contaminants in two layers, of which the deeper is sparser.
 
     They share a field, and each adds its own with another range. The nuggets correlate less than the fields. A quarter
-    of one variable is not detected, and a fifth of another is missing.
+    of one variable is not detected, and a fifth of another is missing. Also returns variables × cells × truths.
     """
     generator = np.random.default_rng([seed, layered])
-    places = generator.uniform(0, 1000, (90, 2))
-    distances = cdist(*[np.vstack([CELLS, places])] * 2)
-    common, *own = (
-        cholesky(np.exp(-distances / reach), lower=True) @ generator.normal(size=len(distances))
-        for reach in (250, 100, 150, 250, 400)
-    )
-    fields = 0.9 * (np.sqrt(0.7) * common + np.sqrt(0.3) * np.array(own))
-    noise = generator.normal(size=(5, len(distances), 40))
-    values = np.exp(fields[..., None] + 0.4 * (np.sqrt(0.3) * noise[0] + np.sqrt(0.7) * noise[1:]))
-    measured, kept = values[:, len(CELLS) :, 0], np.ones((4, len(places)), bool)
+    rows = len(CELLS) + generator.choice(len(PLACES) - len(CELLS), 90, replace=False)
+    scores = FIELD_LOADS @ [ground.field(generator)[rows] for ground in GROUNDS] + _noise(generator, len(rows))
+    kept = np.ones(scores.shape, bool)
     kept[1, : 45 if layered else 18], kept[3, : 45 if layered else 0] = False, False
-    limits = np.array([2.0, 2.0, 3.0, 3.0])
     groups = {"a": [0, 1], "b": [2, 3]} if layered else {"a": [0], "b": [1], "c": [2], "d": [3]}
     contaminants = []
     for name, members in groups.items():
         member, row = np.nonzero(kept[members])
-        found = measured[members][member, row]
+        found = np.exp(scores[members][member, row])
         hidden = (found < 0.5) & (name == "a")
         bounds = np.where(hidden[:, None], [-np.inf, 0.5], found[:, None])
         depths = {"top": 0.3 * member, "bottom": 0.3 + 0.7 * member} if layered else {}
-        contaminants.append(Samples(places[row], np.where(hidden, 0.25, found), depths, name, bounds=bounds))
-    site = site_risk(contaminants, {name: limits[own[0]] for name, own in groups.items()}, level=LEVEL, seed=seed)
+        contaminants.append(Samples(PLACES[rows[row]], np.where(hidden, 0.25, found), depths, name, bounds=bounds))
+    site = site_risk(contaminants, {name: LIMITS[own[0]] for name, own in groups.items()}, level=LEVEL, seed=seed)
+    return site, _truths(rows, scores, generator)
+
+
+def _noise(generator: np.random.Generator, *shape: int) -> Array:
+    return SHARED_NOISE * generator.normal(size=shape) + OWN_NOISE * generator.normal(size=(4, *shape))
+
+
+def _truths(rows: Array, scores: Array, generator: np.random.Generator) -> Array:
+    """The fields, given all four variables' scores at these places."""
+    fields = np.tensordot(FIELD_LOADS, [ground.others(TRUTHS, generator) for ground in GROUNDS], 1)
+    misfit = scores[..., None] - fields[:, rows] - _noise(generator, len(rows), TRUTHS)
+    parts = zip(FIELD_LOADS.T, (ground.correlation(slice(None), rows) for ground in GROUNDS))
+    across = sum(np.kron(np.outer(loads, loads), part) for loads, part in parts).reshape(4, len(PLACES), -1)
+    among = across[:, rows].reshape(scores.size, -1)
+    among = among + np.kron(SHARED_NOISE**2 + OWN_NOISE**2 * np.eye(4), np.eye(len(rows)))
+    return fields[:, : len(CELLS)] + across[:, : len(CELLS)] @ solve(among, misfit.reshape(scores.size, -1))
+
+
+def any_share(fields: Array, members: slice) -> Array:
+    """The local share where any of these variables exceeds, by quadrature over the noise that they share."""
+    margins = (np.log(LIMITS)[:, None, None] - fields)[members]
+    nodes, weights = np.polynomial.hermite_e.hermegauss(7)
+    within = [ndtr((margins - SHARED_NOISE * node) / OWN_NOISE).prod(axis=0) for node in nodes]
+    return 1 - np.average(within, axis=0, weights=weights)
+
+
+def judged(site: Site, fields: Array) -> dict[str, Array]:
     parcels = site_parcels(site, PARCELS, draws=200, thickness=1.0, cell_size=1000 / SIDE)
-    exceeds = values[:, : len(CELLS)] > limits[:, None, None]
-    depth = exceeds.any(axis=0).mean(axis=1)
-    if layered:
-        depth = 0.3 * exceeds[::2].any(axis=0).mean(axis=1) + 0.7 * exceeds[1::2].any(axis=0).mean(axis=1)
-    volumes, columns, chances = np.bincount(PARCEL, depth) * 1e6 / len(CELLS), parcels.columns, site.chances(CELLS)
-    means = np.array([np.bincount(PARCEL, np.exp(field[: len(CELLS)] + 0.08)) for field in fields]) * 16 / len(CELLS)
-    slack, total = 1e-3 * 250**2, parcels.volume()  # the truth itself is counted from 40 values a cell
+    depth = seen = any_share(fields, slice(None))
+    if site.layers:
+        depth = 0.3 * any_share(fields, slice(0, 4, 2)) + 0.7 * any_share(fields, slice(1, 4, 2))
+    volumes, columns, total = 250**2 * (IN_PARCEL @ depth).T.round(9), parcels.columns, parcels.volume()
+    means, totals = IN_PARCEL @ np.exp(fields + (SHARED_NOISE**2 + OWN_NOISE**2) / 2), volumes.sum(axis=1)
     return {
-        "said": chances.overall,
+        "said": site.chances(CELLS).overall,
         "independent": 1 - np.prod([1 - item.chances(CELLS) for item in site.variables], axis=0),
-        "seen": exceeds.any(axis=0).mean(axis=1),
+        "seen": seen.mean(axis=1),
         "parcel said": columns["p_any"],
-        "parcel seen": np.any(means > limits[:, None], axis=0),
-        "parcel covered": (columns["vol_lower"] - slack <= volumes) & (volumes <= columns["vol_upper"] + slack),
-        "total covered": np.array([total.lower <= volumes.sum() <= total.upper]),
-        "total error": np.array([total.expected - volumes.sum()]) / 1e6,
+        "parcel seen": np.any(means > LIMITS[:, None, None], axis=0).mean(axis=1),
+        "parcel covered": np.array([np.mean((columns["vol_lower"] <= volumes) & (volumes <= columns["vol_upper"]))]),
+        "total covered": np.array([np.mean((total.lower <= totals) & (totals <= total.upper))]),
+        "total error": np.array([total.expected - totals.mean()]) / 1e6,
     }
 
 
@@ -92,10 +116,11 @@ def figures(sites: Sequence[dict[str, Array]], layered: bool) -> Iterator[Figure
     for name, chosen, sign in (("exceeds", said >= LEVEL, 1), ("clear", said <= 1 - LEVEL, 0)):
         stated = np.mean(said[chosen] if sign else 1 - said[chosen])
         yield Figure(
-            job + f"verdict '{name}' right", f"{np.mean(seen[chosen] == sign):.1%}", "", f"stated {stated:.1%}"
+            job + f"verdict '{name}' right",
+            f"{np.mean(seen[chosen] if sign else 1 - seen[chosen]):.1%}",
+            "",
+            f"stated {stated:.1%}",
         )
     for name in ("parcel", "total"):
-        shares = [site[f"{name} covered"].mean() for site in sites]
-        error = np.std(shares) / np.sqrt(len(shares))
-        yield Figure(job + f"90% intervals of {name} volumes", f"{np.mean(shares):.1%}", "", f"± {error:.1%}")
+        yield Figure(job + f"90% intervals of {name} volumes", with_error(found[f"{name} covered"]))
     yield Figure(job + "bias of the total, of all soil", f"{found['total error'].mean():+.1%}")

@@ -127,7 +127,7 @@ def test_many_locations_widen_by_the_count_of_parameters():
 
 def test_plausible_models_spread_as_the_predictions_say():
     model = Kriging().fit(field(5, 30))
-    found = [variant.predict(PLACES) for variant in model.plausible(200, np.random.default_rng(0))]
+    found = [variant.predict(PLACES) for variant in model.plausible(200, np.random.default_rng(0), Progress())]
     variance = np.mean([item.sd() ** 2 for item in found], axis=0) + np.var([item.mean() for item in found], axis=0)
     np.testing.assert_allclose(variance, model.predict(PLACES).sd() ** 2, rtol=0.1)
 

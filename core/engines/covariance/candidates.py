@@ -11,7 +11,7 @@ from ...ground.errors import FitError, InputError, SillmapError
 from ...ground.parallel import map_tasks
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .fitter import Candidate, Fitter
+from .fitter import MOST_EXACT_AUTOMATIC, Candidate, Fitter
 from .likelihood import Likelihood
 from .skill import Skill
 from .variogram import Variogram
@@ -25,7 +25,6 @@ METHODS: dict[str, Callable[[], str]] = {
 }
 LIKELIHOODS = ("ml", "reml")
 MOST_EXACT = 2000  # locations, where a likelihood is asked for by name
-MOST_EXACT_AUTOMATIC = 300
 MOST_FOR_LAGS = 6000  # beyond this, the automatic choice is among likelihood fits alone, by BIC
 FEWEST_TO_NEST = 2500
 RUNAWAY_SILL = 10.0  # in variances of the data

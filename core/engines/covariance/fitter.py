@@ -19,6 +19,8 @@ from .search import Held, Search
 from .skill import Judge, Skill
 from .variogram import Variogram, correction_matrix
 
+MOST_EXACT_AUTOMATIC = 300  # locations
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -115,8 +117,9 @@ class Fitter:
 
     def most_probable(self, family: str, settling: bool, progress: Progress) -> list[Maximum]:
         """The posterior mode of the family, or of each that an automatic fit averages over; the likeliest first."""
-        shapes = {"exponential": None, "matern": 1.5, "spherical": None} if family == "auto" else {family: None}
-        likelihood = Likelihood(self.observations, whole(len(self.observations)))
+        smoothness = 1.5 if len(self.observations) <= MOST_EXACT_AUTOMATIC else None  # many samples can tell it
+        shapes = {"exponential": None, "matern": smoothness, "spherical": None} if family == "auto" else {family: None}
+        likelihood = self.likelihood(True, MOST_EXACT_AUTOMATIC, progress)
         modes: list[Maximum] = []
         for name, shape in shapes.items():
             held = replace(self.held, shape=self.held.shape or shape) if shape else self.held

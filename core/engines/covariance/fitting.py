@@ -19,11 +19,11 @@ from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
 from ..censoring import Pseudo
-from .candidates import METHODS, MOST_EXACT, MOST_EXACT_AUTOMATIC, choose
+from .candidates import METHODS, MOST_EXACT, choose
 from .completion import Completion
 from .empirical import DEFAULT_LAGS, Lags, default_cutoff, empirical_variogram
 from .families import FAMILIES
-from .fitter import Candidate, Fitter
+from .fitter import MOST_EXACT_AUTOMATIC, Candidate, Fitter
 from .intervals import chances_above, complete, drawn_residuals, started
 from .likelihood import Maximum
 from .observations import Observations

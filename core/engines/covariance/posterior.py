@@ -13,7 +13,7 @@ from ...ground.arrays import Array
 from ...ground.blas import single_threaded_blas
 from ...ground.files import State
 from ...ground.progress import Progress
-from .likelihood import Maximum
+from .likelihood import Likelihood, Maximum
 from .observations import Observations
 from .system import System
 from .variogram import Variogram
@@ -79,6 +79,27 @@ class Posterior:
 
 
 def sample_posterior(data: Observations, modes: Sequence[Maximum], progress: Progress) -> Posterior | None:
+    return weigh(data, *_proposals(modes), modes[0].search.relative, progress)
+
+
+def sample_among_many(data: Observations, modes: Sequence[Maximum], progress: Progress) -> Posterior:
+    """By Vecchia's likelihood. It has no `members`, since it serves draws and not maps."""
+    (variograms, log_priors), free_scale = _proposals(modes), modes[0].search.relative
+    likelihood, deviances = Likelihood(data, data.vecchia_blocks), np.full(len(variograms), np.inf)
+    with single_threaded_blas():
+        for index, variogram in enumerate(variograms):
+            try:
+                deviance, scale = likelihood.deviance([variogram], free_scale, progress)
+            except np.linalg.LinAlgError:
+                continue
+            deviances[index], variograms[index] = deviance.value, variogram.scaled(scale)
+    if np.isinf(deviances).all():
+        return Posterior.certain(modes[0].variogram)
+    weights, freedom = softmax(log_priors - deviances / 2), len(data) if free_scale else np.inf
+    return Posterior(tuple(variograms), log_priors, weights, freedom, ())
+
+
+def _proposals(modes: Sequence[Maximum]) -> tuple[list[Variogram], Array]:
     """Each mode's family is as likely beforehand, and gets draws in step with its evidence."""
     shares = np.sqrt(softmax([mode.log_evidence for mode in modes]))
     variograms, log_priors = [], []
@@ -92,7 +113,7 @@ def sample_posterior(data: Observations, modes: Sequence[Maximum], progress: Pro
             if np.all((search.bounds[:, 0] <= point) & (point <= search.bounds[:, 1])):
                 variograms.append(search.variogram(point))
                 log_priors.append(-search.penalty(point).value / 2 - density - np.log(count))
-    return weigh(data, variograms, np.array(log_priors), modes[0].search.relative, progress)
+    return variograms, np.array(log_priors)
 
 
 def weigh(

@@ -51,6 +51,9 @@ class Field:
         """With no samples to honour."""
         self._colour([*self.layout.site_blocks, *self.layout.target_blocks], white)
 
+    def draw_at_sites(self, white: Array) -> None:
+        self._colour(self.layout.site_blocks, white)
+
     def draw_given(self, evidence: Evidence, white: Array, errors: Array | None = None) -> Array:
         """Returns the coefficients, which have a flat prior. `errors` holds a standard normal row for each site."""
         rows, count = self.layout.rows_of(evidence.sites), self.layout.site_count
@@ -58,7 +61,7 @@ class Field:
         if errors is None and len(rows) == count:
             white[rows] = evidence.values
         else:
-            self._colour(self.layout.site_blocks, white)
+            self.draw_at_sites(white)
             misfit = evidence.values.astype(float) - white[rows]
             if errors is not None:
                 misfit -= np.sqrt(evidence.noise)[:, None] * errors[rows]

@@ -46,6 +46,7 @@ class Chance(NamedTuple):
 
     white: Array  # a row a point of the layout; the sampler may overwrite it
     errors: Array  # a row a site
+    spare: Array  # the same, for making up samples
     rank: float  # from 0 to 1, evenly spread over the batches: it picks the parameters
     generator: np.random.Generator
 

@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
-from scipy.special import ndtr
 
-from ...data.distributions.gaussian import Gaussian
 from ...data.samples.sites import Targets
-from ...data.transforms.base import Transform, Warp
 from ...engines.simulation.fields import Evidence, Field
 from ...engines.simulation.layout import Layout
 from ...ground.arrays import Array, slices
@@ -20,40 +17,10 @@ from ...ground.progress import Progress
 from ..kriging import FittedKriging
 from ..spatiolongitudinal import FittedPanel
 from ..spatiolongitudinal.periods import Snapshot
-from .base import Chance, Sampler, Scatter, Surfaces, tabulated
+from .base import Chance, Sampler, Scatter, Surfaces
+from .scales import NormalScatter, Scale
 
 _VARIANTS = 200
-
-
-@dataclass(frozen=True, eq=False)
-class NormalScatter(Scatter):
-    """The nugget is normal on the transformed scale."""
-
-    scores: Array
-    deviation: float
-    transform: Transform
-
-    def mean(self) -> Array:
-        if not isinstance(self.transform, Warp):
-            return self.scores
-        if not self.deviation:
-            return self._restored(self.scores)
-        return tabulated(
-            lambda scores: self.transform.restore(Gaussian(scores, np.full(len(scores), self.deviation))).mean(),
-            self.scores,
-        )
-
-    def share(self, threshold: float, below: bool) -> Array:
-        if isinstance(self.transform, Warp):
-            threshold = float(self.transform.score_range(np.array([threshold], float))[0 if below else 1][0])
-        margin = threshold - self.scores if below else self.scores - threshold
-        return ndtr(margin / self.deviation) if self.deviation else (margin > 0).astype(float)
-
-    def values(self, scores: Array) -> Array:
-        return self._restored(self.scores + self.deviation * scores)
-
-    def _restored(self, scores: Array) -> Array:
-        return self.transform.inverse(scores) if isinstance(self.transform, Warp) else scores
 
 
 def predicted_scores(model: FittedKriging, targets: Targets, progress: Progress) -> tuple[Array, Array]:
@@ -65,9 +32,10 @@ def predicted_scores(model: FittedKriging, targets: Targets, progress: Progress)
 
 class KrigingSampler(Sampler):
     def __init__(self, model: FittedKriging, targets: Targets, seed: int, progress: Progress) -> None:
-        self.targets, self.variants = targets, model.plausible(_VARIANTS, np.random.default_rng(seed))
+        self.targets, self.variants = targets, model.plausible(_VARIANTS, np.random.default_rng(seed), progress)
         self.widening = model.widening if len(self.variants) == 1 else 1.0
         self.sites, self.typical, self.honoured = model.data.coordinates, model.variogram, model.samples
+        self.estimated = model.estimated
         self.varies, self.shift = len(self.variants) > 1, None
         if model.anchored or 0 < (model.neighbours or 0) < len(model.data):
             # Its map is not the best predictor's. Draws centre on it, and the gap between the two widens them.
@@ -79,12 +47,16 @@ class KrigingSampler(Sampler):
         model = self.variants[int(chance.rank * len(self.variants))]
         data, variogram = model.data, model.variogram.scaled(self.widening)
         scores = model.score_draws(chance.draws, chance.generator)
-        residuals = data.locations.average(scores - data.baseline(data.sample_design)[:, None])
+        whole, scale = Field(layout, variogram), Scale(data.transform, float(np.sqrt(variogram.nugget)))
+        baseline = data.baseline(data.sample_design)
+        if self.estimated:
+            scale = scale.bent(whole, data.coordinates, data.scores, float(baseline.var()), chance)
+        residuals = data.locations.average(scale.true(scores) - baseline[:, None])
         evidence = Evidence(data.coordinates, residuals, variogram.nugget * data.noise, data.table[:, :-1])
-        corrections = Field(layout, variogram).draw_given(evidence, chance.white, chance.errors)
+        corrections = whole.draw_given(evidence, chance.white, chance.errors)
         field, (unseen, gaps) = chance.white[layout.site_count :], chance.generator.standard_normal((2, chance.draws))
 
-        def at(rows: slice) -> NormalScatter:
+        def at(rows: slice) -> Scatter:
             targets = self.targets.take(rows)
             design = data.design(targets)
             scores = product(design, corrections)
@@ -95,7 +67,7 @@ class KrigingSampler(Sampler):
             if data.terms.levels and data.known_mean is None:
                 variance = data.terms.unseen_variance(targets, data.least_squares + corrections.mean(axis=1))
                 scores += np.sqrt(variance)[:, None] * unseen
-            return NormalScatter(scores, float(np.sqrt(variogram.nugget)), data.transform)
+            return scale.scatter(scores)
 
         return at
 

@@ -27,8 +27,9 @@ from ..regression.model import FittedRegression
 from ..spatiolongitudinal import FittedPanel
 from .base import Chance
 from .copula import CopulaSampler, Errors
-from .gaussian import KrigingSampler, NormalScatter, predicted_scores
+from .gaussian import KrigingSampler, predicted_scores
 from .latent import linear_draws, plain_coefficients
+from .scales import NormalScatter
 
 SIGNIFICANT = 2.0  # the z-score of Moran's I above which residuals count as correlated
 SAMPLES_A_COVARIATE = 20

@@ -113,8 +113,9 @@ class Batch:
         self.count, layout = self.draws.stop - self.draws.start, simulation.layout
         white = self._normals(simulation.field_root, len(layout.points), 0, 0)
         errors = self._normals(simulation.nugget_root, layout.site_count, 1, 0)
+        spare = self._normals(simulation.field_root, layout.site_count, 4, 0)
         self._surfaces = [
-            sampler.draw(layout, Chance(white[index], errors[index], rank, self._generator(2, index)))
+            sampler.draw(layout, Chance(white[index], errors[index], spare[index], rank, self._generator(2, index)))
             for index, (sampler, rank) in enumerate(zip(simulation.samplers, simulation.ranks[:, number].tolist()))
         ]
 

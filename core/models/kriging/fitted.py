@@ -16,10 +16,12 @@ from ...data.samples.sites import Samples, Targets
 from ...data.transforms.base import Indicator
 from ...data.transforms.fitting import transform_from_state
 from ...engines.covariance.completion import Completion
+from ...engines.covariance.fitter import Fitter
 from ...engines.covariance.fitting import VariogramFit, prepared
 from ...engines.covariance.intervals import complete, score_draws
 from ...engines.covariance.observations import Observations
-from ...engines.covariance.posterior import Posterior, mixed, weigh
+from ...engines.covariance.posterior import Posterior, mixed, sample_among_many, weigh
+from ...engines.covariance.search import Held
 from ...engines.covariance.variogram import Variogram, singular_message
 from ...engines.estimates import Parameter, coefficient_parameters
 from ...ground.arrays import Array
@@ -61,6 +63,7 @@ class FittedKriging(FittedModel):
     anchored: bool = False
     widening: float = 1.0
     refits_transform: bool = False
+    has_rivals: bool = False  # whether other variograms are as likely: they hardly alter a map, but do alter draws
     first_format: bool = False
 
     @property
@@ -102,11 +105,16 @@ class FittedKriging(FittedModel):
         vars(model).update({"data": self.data, **({"solver": self.solver} if share_solver else {})})
         return model
 
-    def plausible(self, count: int, generator: np.random.Generator) -> list[FittedKriging]:
+    def plausible(self, count: int, generator: np.random.Generator, progress: Progress) -> list[FittedKriging]:
         """Equally likely models with known variograms, drawn from the posterior; only itself if it has none."""
-        if self.posterior is None:
+        posterior = self.posterior
+        if posterior is None and self.has_rivals:
+            turned = any(item.ratio < 1 for item in self.variogram.structures)
+            modes = Fitter(self.data, Held(), turned).most_probable("auto", False, progress.quiet())
+            posterior = sample_among_many(self.data, modes, progress)
+        if posterior is None:
             return [self]
-        return [self._given(variogram, 0) for variogram in self.posterior.draw(count, generator)]
+        return [self._given(variogram, 0) for variogram in posterior.draw(count, generator)]
 
     def score_draws(self, count: int, generator: np.random.Generator) -> Array:
         """Samples × draws on the transformed scale, with intervals drawn jointly. One column if all are exact."""
@@ -254,6 +262,7 @@ class FittedKriging(FittedModel):
             "anchored": self.anchored,
             "widening": self.widening,
             "refits_transform": self.refits_transform,
+            "has_rivals": self.has_rivals,
             "first_format": self.first_format,
         }
 
@@ -274,5 +283,6 @@ def from_state(state: State, samples: Samples) -> FittedKriging:
         bool(state.get("anchored")),
         float(state.get("widening", 1.0)),
         bool(state.get("refits_transform")),
+        bool(state.get("has_rivals")),
         bool(state.get("first_format", True)),
     )

@@ -10,11 +10,13 @@ from ...data.samples.predictors import Predictors
 from ...data.samples.sites import Samples
 from ...data.transforms.base import Indicator, Transform
 from ...data.transforms.tempered import Tempered, tempered
+from ...engines.covariance.candidates import FEWEST_TO_NEST
 from ...engines.covariance.fitting import VariogramFit, VariogramSettings, given_variogram, observe
 from ...engines.covariance.intervals import complete
 from ...engines.covariance.observations import Observations
 from ...engines.covariance.posterior import sample_posterior
 from ...engines.covariance.remarks import warn_if_skewed
+from ...engines.covariance.search import Held
 from ...engines.covariance.variogram import Variogram
 from ...ground.errors import InputError
 from ...ground.parallel import map_tasks
@@ -92,7 +94,17 @@ class Kriging(Model):
             posterior is not None and (named or local),
             widening,
             isinstance(self.transform, str) and bool(data.transform.flexibility) and flexible,
+            posterior is None and self._has_rivals(fit),
         )
+
+    def _has_rivals(self, fit: VariogramFit) -> bool:
+        """Where the choice was left open and fell on a likelihood's fit. Very many samples leave no doubt."""
+        settings = self.variogram
+        if not (isinstance(settings, VariogramSettings) and fit.candidates and fit.variogram.has_sill):
+            return False
+        left_open = (settings.family, settings.method, settings.held) == ("auto", "auto", Held())
+        best, count = fit.candidates[0], len(fit.observations)
+        return left_open and best.method == "reml" and fit.variogram is best.variogram and count < FEWEST_TO_NEST
 
     def _check(self, data: Observations) -> None:
         count = min(self.neighbours or len(data), len(data))
