@@ -142,7 +142,7 @@ def _stated(names: Sequence[str], amounts: Sequence[object], units: Sequence[str
         raise InputError(
             translate("A limit such as 1,500 could be 1.5 or 1500. Write the limits with no thousands separator.")
         ) from error
-    own = [(part and part[2]) or unit for part, unit in zip(parts, units)]
+    own = [(part and part[2]) or unit or unit_in_name(name) for part, unit, name in zip(parts, units, names)]
     return list(map(Stated, names, values.tolist(), own))
 
 
