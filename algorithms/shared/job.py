@@ -56,6 +56,7 @@ class Job(Arguments, ExitStack):
         ExitStack.__init__(self)
         self.progress = Progress(None if feedback is None else _Listener(feedback))
         self.results: dict[str, Any] = {}
+        self.own_records: dict[str, dict[str, Any]] = {}  # by output: what `record` does not hold true of it
         self.shows_series = False
         self.staging = Staging(inputs.addresses)
         self.callback(self.staging.discard)
@@ -148,12 +149,15 @@ class Job(Arguments, ExitStack):
             name = definition.name()
             layer = name not in self._paths and self.context.getMapLayer(str(self.results.get(name)))
             if isinstance(layer, QgsVectorLayer):  # in memory
-                layer.setCustomProperty(RECORD_KEY, json.dumps(self.record | {"output": name}))
+                layer.setCustomProperty(RECORD_KEY, json.dumps(self._record_of(name)))
                 if name in self._styles:
                     self._styles[name].put_on(layer)
         for name, style in self._styles.items():
             style_on_loading(self.context, self.results[name], style, keep_name=not self.wants_by_default(name))
         return {name: _result(value) for name, value in self.results.items()}
+
+    def _record_of(self, name: str) -> dict[str, Any]:
+        return self.record | {"output": name} | self.own_records.get(name, {})
 
     def _with_files_free(self, step: Callable[[], None], reopened: Callable[[Any], None]) -> None:
         loaded = set(map(same_path, self.inputs.loaded_files))
@@ -183,11 +187,11 @@ class Job(Arguments, ExitStack):
         for name, (path, layer) in layers.items():
             if not layer:
                 shared = stems.count(Path(path).with_suffix("")) > 1
-                keep_with_file(self._paths[name][1], self._styles.get(name), self.record | {"output": name}, "", shared)
+                keep_with_file(self._paths[name][1], self._styles.get(name), self._record_of(name), "", shared)
         self.staging.commit()
         for name, (path, layer) in layers.items():
             if layer:
-                keep_with_file(path, self._styles.get(name), self.record | {"output": name}, layer)
+                keep_with_file(path, self._styles.get(name), self._record_of(name), layer)
 
     def _is_file(self, definition: Any) -> bool:
         value = str(self._raw(definition.name()))

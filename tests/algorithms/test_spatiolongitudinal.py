@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from qgis.core import QgsProcessingException
 
+from sillmap.algorithms.shared.writing.sidecars import read_record
 from sillmap.core.ground.text import set_language
 from sillmap.tests.support.data import SAMPLES, reference
 from sillmap.tests.support.layers import TEMPORARY, Run, point_layer, run
@@ -81,6 +82,8 @@ def test_days_above_a_limit_from_daily_data_with_non_detects(tmp_path):
     expected, chance, most = (result.raster(name)[0] for name in list(outputs)[:3])
     assert seen.min() < expected.mean() < seen.max() and np.all(expected < most) and np.all(most <= 59)
     assert np.corrcoef(expected.ravel(), chance.ravel())[0, 1] > 0.9 and np.all((chance > 0.5)[expected > 22])
+    (finding,) = read_record(result.layer("OUTPUT_DAYS_PROBABILITY"))["findings"]
+    assert finding.startswith("More exceedances than allowed")
     assert 0.88 < result["FORECAST_COVERAGE"] < 0.99 and result["FORECAST_RMSE"] < table.z.std()
 
 

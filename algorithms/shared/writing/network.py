@@ -134,12 +134,14 @@ class NetworkOutputs:
         quantities = Quantities(counts, names, prediction.level, limit)
         summary = area.draw(grid, quantities, prediction.columns, paths, progress, titles, points)
 
+        findings = []
         if "p_exceed" in names and summary.headline.area:
             message = translate(
                 "More exceedances than allowed are expected in {share} of the mapped area.",
                 share=format_share(summary.headline.average("p_exceed")),
             )
             progress.inform(message, "headline")
+            findings.append(message)
 
         def legend(name: str) -> Legend:
             if name == "p_exceed":
@@ -150,6 +152,7 @@ class NetworkOutputs:
         job.shows_series = job.shows_series or shown is not None
         for output, name in self.rasters.items():
             job.set_style(output, raster_style(legend(name))._replace(hidden=output != shown))
+            job.own_records[output] = {"findings": findings, "warning": "", "time": counts.map_label()}
         if not pictured or not summary.cells:
             return []
         from ....core.reports.models.spatiolongitudinal_answers import count_map
