@@ -103,6 +103,14 @@ def test_what_cannot_be_answered_is_refused_by_cause(parameters, message):
         fit(**parameters)
 
 
+@pytest.mark.parametrize("month", ["2021-02", "202102", "February 2021", "Feb-21"])
+def test_a_month_is_not_taken_for_its_first_day(month):
+    table = daily_panel(0, 12, 40)
+    days = (pd.Timestamp("2021-01-01") + pd.to_timedelta(table.year, "D")).dt.strftime("%Y-%m-%d")
+    with pytest.raises(QgsProcessingException, match="cannot be read"):
+        fit(table.assign(year=days), TIME=month)
+
+
 def test_maps_points_series_and_the_saved_model_agree(tmp_path):
     grid = {"EXTENT": "0,100,0,60", "CELL_SIZE": 5, "THRESHOLD": 11}
     result = fit(

@@ -107,6 +107,8 @@ class Clock:
         if others and self.unit != "word":
             # Read beside the samples' own, which settle the order of day and month.
             times = _read([*self.labels, *others], self.name, self.unit)[len(self) :]
+            if self.unit == "day" and not any(map(_is_month, self.labels)):
+                times = np.where(list(map(_is_month, others)), np.nan, times)  # it would pass for its first day
             known.update({label: time for label, time in zip(others, times) if np.isfinite(time)})
         for label in others:
             if label not in known:
@@ -158,6 +160,12 @@ class Clock:
         if clock.unit not in UNITS or len(clock.labels) != len(clock) or not (np.diff(clock.times) > 0).all():
             raise ValueError("times")
         return clock
+
+
+def _is_month(label: str) -> bool:
+    """Whether a date names no day, as 2019-03, 201903 and March 2019 do."""
+    numbers = re.findall(r"[0-9]+", label)
+    return len("".join(numbers)) <= 6 and len(numbers) + any(map(str.isalpha, label)) <= 2
 
 
 def _dates(labels: Sequence[str], name: str) -> Array:
