@@ -146,6 +146,12 @@ class TestCompareModels:
         assert scores["brier"][0] == pytest.approx(((points["p_exceed"] - (points["zinc"] > 500)) ** 2).mean())
         assert scores["share_of_area"][0] == pytest.approx(np.nanmean(own.raster("OUTPUT_EXCEEDANCE")[0]), abs=0.01)
 
+    def test_validation_samples_in_another_unit_are_doubted(self):
+        model = run("kriging", **SPHERICAL, TRANSFORM=1, UNIT="mg/kg", OUTPUT_MODEL=TEMPORARY)["OUTPUT_MODEL"]
+        places = [(179_500, 330_500), (180_000, 331_500), (180_500, 332_500), (181_000, 333_000), (179_300, 330_900)]
+        layer = point_layer(places, "EPSG:28992", zinc=[0.2, 0.3, 0.5, 0.4, 0.6], zinc_unit=["g/kg"] * 5)
+        assert "in g/kg, not in mg/kg" in run("comparemodels", MODEL_FILES=[model], VALIDATION=layer).log
+
 
 class TestRiskZones:
     def test_areas_are_true_on_the_ellipsoid(self, tmp_path):

@@ -24,6 +24,8 @@ from ..writing.mapping import MapArea
 from ..writing.prediction import read_limit
 from .coordinates import Plane, transform_points
 from .features import present_fields, read_features, require_fields
+from .samples import doubt_other_unit
+from .stored import stored_facts
 from .table import LayerTable
 from .target_columns import TargetColumns
 
@@ -74,9 +76,10 @@ class Contest:
             )
         wanted = [name for model in self.models for name in (*model.covariates, *model.labels)]
         features = read_features(source, [field, *present_fields(source, wanted)], progress)
-        values, bounds = read_intervals(LayerTable(features, progress), field, progress)
+        values, bounds, unit = read_intervals(LayerTable(features, progress), field, progress)
         usable, everywhere = np.isfinite(values), []
         for index, model in enumerate(self.models):
+            doubt_other_unit(field, unit or stored_facts(source, field).unit, model.samples.unit, progress)
             require_fields(source, self.columns[index].missing(model.covariates))
             table = {name: cells for name, cells in features.table.items() if name != field}
             everywhere.append(self._targets(index, features.points, source.sourceCrs(), table))

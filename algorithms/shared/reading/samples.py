@@ -112,9 +112,14 @@ def sample_layer(
 def given_unit(job: Job, field: str, known: str) -> str:
     """`UNIT` is a label and converts nothing, so one that contradicts the layer's would mislead."""
     given = job.text("UNIT").strip()
+    doubt_other_unit(field, known, given, job.progress)
+    return given or known
+
+
+def doubt_other_unit(field: str, known: str, given: str, progress: Progress) -> None:
     said, found = read_unit(given), read_unit(known)
     if said.kind and said.kind == found.kind and abs(said.size / found.size - 1) > 1e-6:
-        job.progress.doubt(
+        progress.doubt(
             translate(
                 "The layer gives '{name}' in {known}, not in {given}. Values and thresholds were not converted.",
                 name=field,
@@ -123,4 +128,3 @@ def given_unit(job: Job, field: str, known: str) -> str:
             ),
             "unit",
         )
-    return given or known

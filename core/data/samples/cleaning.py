@@ -37,22 +37,23 @@ def read_measurements(table: Cells, name: str, progress: Progress) -> Array:
     results = _read_column(table, name, progress)
     units = with_written_units(results, np.full(len(results.values), ""), "", name)
     if (units != "").any():
-        results = _as_one_kind(replace(results, units=units), {}, name, progress)
+        results = _as_one_kind(replace(results, units=units), {}, name, progress)[0]
     values, bounds = results.intervals()
     note_intervals(name, bounds, progress, kept=False)
     return values
 
 
-def read_intervals(table: Cells, name: str, progress: Progress) -> tuple[Array, Array]:
-    """Values and bounds, as `Samples` holds them, with NaN for rows that have none."""
-    return _as_one_kind(_read_results(table, name, progress)[0], table, name, progress).intervals()
+def read_intervals(table: Cells, name: str, progress: Progress) -> tuple[Array, Array, str]:
+    """Values and bounds, as `Samples` holds them, with NaN for rows that have none; and their unit, if known."""
+    results, unit = _as_one_kind(_read_results(table, name, progress)[0], table, name, progress)
+    return (*results.intervals(), unit or unit_in_name(name))
 
 
-def _as_one_kind(results: Results, table: Cells, name: str, progress: Progress) -> Results:
+def _as_one_kind(results: Results, table: Cells, name: str, progress: Progress) -> tuple[Results, str]:
     rows = np.flatnonzero(results.present)
     if len(rows):
         Pool(table, rows, np.column_stack([rows, rows]), name, (), ()).refuse_unlike(results.take(rows), progress)
-    return in_one_unit(results, name, progress)[0]
+    return in_one_unit(results, name, progress)
 
 
 def note_stand_ins(name: str, censored: Array, progress: Progress) -> None:
