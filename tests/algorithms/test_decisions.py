@@ -152,6 +152,12 @@ class TestCompareModels:
         layer = point_layer(places, "EPSG:28992", zinc=[0.2, 0.3, 0.5, 0.4, 0.6], zinc_unit=["g/kg"] * 5)
         assert "in g/kg, not in mg/kg" in run("comparemodels", MODEL_FILES=[model], VALIDATION=layer).log
 
+    def test_model_files_are_recorded_and_never_opened_as_layers(self, capfd):
+        model = run("kriging", **SPHERICAL, TRANSFORM=1, OUTPUT_MODEL=TEMPORARY)["OUTPUT_MODEL"]
+        scores = run("comparemodels", MODEL_FILES=[model], OUTPUT=TEMPORARY)
+        assert model in scores.layer("OUTPUT").customProperty("SILLMAP_RECORD")
+        assert "ERROR" not in capfd.readouterr().err
+
 
 class TestRiskZones:
     def test_areas_are_true_on_the_ellipsoid(self, tmp_path):

@@ -16,6 +16,7 @@ from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
     QgsMapLayer,
+    QgsProcessing,
     QgsProcessingFeatureSourceDefinition,
     QgsProject,
     QgsProperty,
@@ -120,6 +121,8 @@ class Inputs:
                 continue
             if definition.type() == "file":
                 self.addresses.append(algorithm.parameterAsString(parameters, name, context))
+            elif is_file_list(definition):  # opened as layers, they would make GDAL print errors
+                self.addresses += algorithm.parameterAsFileList(parameters, name, context)
             elif definition.type() == "extent":
                 self._hold_extent(algorithm, name, context)
             elif definition.type() in ("source", "vector"):
@@ -159,6 +162,10 @@ class Inputs:
         addresses = [layer.uri for layer in layers]
         self.layers[name], self.parameters[name] = layers, addresses if several else addresses[0]
         self.addresses += addresses
+
+
+def is_file_list(definition: Any) -> bool:
+    return bool(definition.type() == "multilayer" and definition.layerType() == QgsProcessing.SourceType.TypeFile)
 
 
 def file_of(address: str) -> str:

@@ -16,6 +16,7 @@ from qgis.core import (
 )
 
 from ....core.ground.text import format_number, translate
+from ..reading.snapshots import is_file_list
 from .sidecars import source_record
 
 if TYPE_CHECKING:
@@ -94,6 +95,8 @@ def _is_selection(job: Job, name: str) -> bool:
 
 def _value(job: Job, definition: Any) -> Any:
     name, kind = definition.name(), definition.type()
+    if is_file_list(definition):
+        return list(job.read("FileList", name))
     if kind in _LAYERS:
         sources = [source for source, _ in _layers(job, name)]
         return sources if kind == "multilayer" else "".join(sources)
@@ -123,14 +126,14 @@ def _layers(job: Job, name: str) -> list[tuple[str, str]]:
 
 def _words(job: Job, definition: Any, value: Any) -> str:
     kind, items = definition.type(), value if isinstance(value, list) else [value]
+    if kind == "file" or is_file_list(definition):
+        return ", ".join(map(_file_name, items))
     if kind in _LAYERS:
         return _layer_words(job, definition.name())
     if kind == "boolean":
         return translate("Yes") if value else translate("No")
     if kind == "enum":
         return ", ".join(definition.options()[index] for index in items)
-    if kind == "file":
-        return _file_name(value)
     return format_number(value, 10) if isinstance(value, float) else ", ".join(map(str, items))
 
 
