@@ -56,19 +56,6 @@ def _as_one_kind(results: Results, table: Cells, name: str, progress: Progress) 
     return in_one_unit(results, name, progress)
 
 
-def note_stand_ins(name: str, censored: Array, progress: Progress) -> None:
-    """For a method that is handed intervals and cannot use them."""
-    if censored.any():
-        progress.inform(
-            translate(
-                "This tool cannot use intervals. Values of '{name}' above a range are taken as its limit, and those "
-                "below detection as half the limit: {count}.",
-                name=name,
-                count=int(censored.sum()),
-            )
-        )
-
-
 def note_intervals(name: str, bounds: Array | None, progress: Progress, *, kept: bool, able: bool = True) -> None:
     """One line on how non-detects and values above range were taken. `able` is whether the tool can keep them."""
     below, above = (0, 0) if bounds is None else np.isinf(bounds).sum(axis=0).tolist()

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.samples.cleaning import note_stand_ins
+from ...data.samples.cleaning import note_intervals
 from ...data.samples.sites import Samples
 from ...ground.arrays import Array
 from ...ground.errors import InputError
@@ -73,7 +73,7 @@ def measure_autocorrelation(
     progress = progress or Progress()
     if not 0 <= permutations <= MOST_PERMUTATIONS:
         raise InputError(translate("The number of permutations must be from 0 to {most}.", most=MOST_PERMUTATIONS))
-    note_stand_ins(samples.name, samples.censored, progress)
+    note_intervals(samples.name, samples.bounds, progress, kept=False, able=False)
     values, weights = place_values(samples, neighbours), neighbours.weights(style)
     by_style: dict[str, MoranTest] = {}
     for name in STYLES:

@@ -14,7 +14,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.sparse import csr_matrix
 from scipy.special import chdtrc
 
-from ...data.samples.cleaning import note_stand_ins
+from ...data.samples.cleaning import note_intervals
 from ...data.samples.predictors import Predictors, Terms
 from ...data.samples.sites import Samples, Targets
 from ...ground.arrays import Array
@@ -87,7 +87,7 @@ def fit_autoregression(
     """Replicates are averaged, with their covariates. Weights that are not symmetric are made so for CAR."""
     progress = progress or Progress()
     weights = _model_weights(neighbours, kind, style, progress)
-    note_stand_ins(samples.name, samples.censored, progress)
+    note_intervals(samples.name, samples.bounds, progress, kept=False, able=False)
     values = place_values(samples, neighbours)
     terms, design, sample_design = _design(samples, neighbours, tuple(covariates), progress)
     unit, count = float(values.std()), len(values)
