@@ -89,7 +89,7 @@ class RiskZonesAlgorithm(Algorithm):
         if not is_known(raster.crs):
             job.progress.warn(translate("The raster has no CRS, so areas are in its own units squared."))
         ruler = Ruler(raster.crs, job.context)
-        polygons, expected = class_polygons(raster, probability, ruler, job.progress.part(0, 0.7))
+        polygons, expected = class_polygons(raster, probability, job.progress.part(0, 0.7))
         _warn_from_record(job, raster)
         merged = [QgsGeometry.collectGeometry(parts) for parts in polygons]
         areas = [ruler.area(geometry) for geometry in merged]

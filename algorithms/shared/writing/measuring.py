@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,12 +27,16 @@ def map_scale(crs: Any, centre: Array, context: Any) -> MapScale:
 
 
 class CellAreas:
-    """In square metres; in the grid's own units where `known` is false."""
+    """In square metres; in the grid's own units where `known` is false.
 
-    def __init__(self, crs: Any, grid: Grid, context: Any) -> None:
+    With a GDAL `geotransform`, the grid counts a raster's columns and rows, and areas are right but for one factor.
+    """
+
+    def __init__(self, crs: Any, grid: Grid, context: Any, geotransform: Sequence[float] = (0, 1, 0, 0, 0, 1)) -> None:
         west, south, east, north = grid.bounds
         x, y = np.meshgrid(np.linspace(west, east, _LATTICE), np.linspace(north, south, _LATTICE))
-        steps = _ground_steps(crs, np.column_stack([x.ravel(), y.ravel()]), context)
+        points = np.column_stack([np.ones(x.size), x.ravel(), y.ravel()]) @ np.reshape(geotransform, (2, 3)).T
+        steps = _ground_steps(crs, points, context)
         areas = np.abs(steps[:, 0, 0] * steps[:, 1, 1] - steps[:, 0, 1] * steps[:, 1, 0])
         self.grid, self.known = grid, bool(np.isfinite(areas).any())
         areas = np.nan_to_num(areas, nan=np.nanmedian(areas) if self.known else 1.0)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 from osgeo import gdal, ogr
-from qgis.core import QgsDistanceArea, QgsGeometry, QgsPointXY
+from qgis.core import QgsDistanceArea, QgsGeometry
 
+from ....core.decisions.maps.grid import Grid, Tile
 from ....core.decisions.risk.zones import CLASSES, classify
-from ....core.ground.arrays import Array, slices
+from ....core.ground.arrays import slices
 from ....core.ground.errors import InputError
 from ....core.ground.progress import Progress
 from ....core.ground.text import translate
@@ -18,9 +19,9 @@ from ..gdal_calls import checked_gdal, memory_store
 from ..reading.coordinates import is_known
 from ..reading.features import polygonal
 from ..reading.rasters import RasterReader
+from .measuring import CellAreas
 
 MOST_POLYGONS = 200_000
-_LATTICE = 33
 
 
 class Ruler:
@@ -48,27 +49,26 @@ class Ruler:
         return area
 
 
-def class_polygons(
-    raster: RasterReader, probability: float, ruler: Ruler, progress: Progress
-) -> tuple[list[list[Any]], float]:
+def class_polygons(raster: RasterReader, probability: float, progress: Progress) -> tuple[list[list[Any]], float]:
     """For each class its polygons, and the share of the area expected to exceed the threshold."""
     scratch = f"/vsimem/sillmap-{secrets.token_hex(6)}.tif"  # in memory, so that no failure leaves a file open
     try:
-        return _class_polygons(raster, probability, ruler, scratch, progress)
+        return _class_polygons(raster, probability, scratch, progress)
     finally:
         if gdal.VSIStatL(scratch):
             gdal.Unlink(scratch)
 
 
 def _class_polygons(
-    raster: RasterReader, probability: float, ruler: Ruler, scratch: str, progress: Progress
+    raster: RasterReader, probability: float, scratch: str, progress: Progress
 ) -> tuple[list[list[Any]], float]:
     width, height = raster.dataset.RasterXSize, raster.dataset.RasterYSize
     with checked_gdal():
         classes = gdal.GetDriverByName("GTiff").Create(scratch, width, height, 1, gdal.GDT_Byte, ["COMPRESS=PACKBITS"])
     classes.SetGeoTransform(raster.dataset.GetGeoTransform())
     band = classes.GetRasterBand(1)
-    areas, expected, total = _lattice_areas(raster, ruler), 0.0, 0.0
+    upright = np.multiply(raster.dataset.GetGeoTransform(), [1, 1, -1] * 2).tolist()  # a grid's y falls down its rows
+    areas, expected, total = CellAreas(raster.crs, Grid(0, 0, 1, width, height), raster.context, upright), 0.0, 0.0
     for rows in slices(height, 1_000_000 // width):
         progress.advance(0.3 * rows.start / height)
         values = raster.window(0, rows.start, width, rows.stop - rows.start)
@@ -76,27 +76,11 @@ def _class_polygons(
             band.WriteRaster(0, rows.start, width, len(values), classify(values, probability).tobytes())
             band.FlushCache()
         raster.dataset.FlushCache()
-        position = np.arange(rows.start, rows.stop) * (_LATTICE - 1) / max(height - 1, 1)
-        above = np.minimum(position.astype(int), _LATTICE - 2)
-        weights = (areas[above] + (position - above)[:, None] * (areas[above + 1] - areas[above])) * np.isfinite(values)
+        weights = areas.of(Tile(rows, slice(0, width))) * np.isfinite(values)
         expected, total = expected + np.nansum(weights * values), total + weights.sum()
     if not total:
         raise InputError(translate("The raster '{name}' holds no values.", name=raster.name))
     return _polygonise(band, progress.part(0.3, 1)), float(expected / total)
-
-
-def _lattice_areas(raster: RasterReader, ruler: Ruler) -> Array:
-    """True cell areas along evenly spaced rows."""
-    dataset = raster.dataset
-    columns, rows = (np.linspace(0, size - 1, _LATTICE) for size in (dataset.RasterXSize, dataset.RasterYSize))
-
-    def area(column: float, row: float) -> float:
-        steps = ((0, 0), (1, 0), (1, 1), (0, 1), (0, 0))
-        ring = [QgsPointXY(*gdal.ApplyGeoTransform(dataset.GetGeoTransform(), column + x, row + y)) for x, y in steps]
-        return abs(float(ruler.measure.measureArea(QgsGeometry.fromPolygonXY([ring]))))
-
-    every = np.arange(dataset.RasterXSize)
-    return np.array([np.interp(every, columns, [area(column, row) for column in columns]) for row in rows])
 
 
 def _polygonise(band: Any, progress: Progress) -> list[list[Any]]:
