@@ -127,3 +127,13 @@ def test_a_secondary_field_takes_the_scale_on_which_it_follows_the_value():
     curved = replace(readings, values=np.exp(readings.values / 40))  # too mildly skewed to ask for a logarithm itself
     model = CoKriging([readings, curved], transform="log").fit(samples)
     assert [item.transform.kind for item in model.variables] == ["log", "none", "log"]
+
+
+def test_a_class_that_no_sample_has_widens_the_error():
+    generator = np.random.default_rng(0)
+    places, soil = generator.uniform(0, 100, (40, 2)), np.tile(["clay", "sand"], 20)
+    related = generator.normal(size=40)
+    samples = Samples(places, 20.0 * (soil == "clay") + related + generator.normal(size=40), {"soil": soil})
+    model = CoKriging([Samples(places, related, name="xrf")], predictors=Predictors(("soil",)), transform="none")
+    known, new = model.fit(samples).predict(Targets([[50, 50]] * 2, {"soil": ["clay", "peat"]})).sd()
+    assert known < 3 and new > 10

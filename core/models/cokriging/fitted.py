@@ -84,7 +84,15 @@ class FittedCoKriging(FittedModel):
         # As in a regression, each sill and weight that was estimated adds about 1/n to the variance.
         estimated = 0 if self.fitting is None else 4 + 2 * len(self.variables)
         widening = 1 + estimated / max(int(np.sum(~self.samples.censored)), FEWEST_SAMPLES)
-        return Gaussian(design @ self.table.centres[0] + deviation * mean, deviation * np.sqrt(variance * widening))
+        variance = deviation**2 * variance * widening + self.variables[0].terms.unseen_variance(
+            targets, self._coefficients
+        )
+        return Gaussian.from_variance(design @ self.table.centres[0] + deviation * mean, variance)
+
+    @property
+    def _coefficients(self) -> Array:
+        own = self.solver.coefficients[: len(self.variables[0].terms)]
+        return self.table.centres[0] + self.table.deviations[0] * own
 
     def refit(self, samples: Samples, progress: Progress) -> FittedCoKriging:
         """A held-out sample takes its secondary values with it, where the places to predict have none."""
@@ -109,8 +117,9 @@ class FittedCoKriging(FittedModel):
     def parameters(self, level: float = 0.95) -> list[Parameter]:
         first, deviation = self.variables[0], self.table.deviations[0]
         own = slice(len(first.terms))
-        coefficients = self.table.centres[0] + deviation * self.solver.coefficients[own]
-        rows = coefficient_parameters(first.terms, coefficients, deviation**2 * self.solver.covariance[own, own], level)
+        rows = coefficient_parameters(
+            first.terms, self._coefficients, deviation**2 * self.solver.covariance[own, own], level
+        )
         numbers = self.coregionalisation.variogram(0).numbers() | first.transform.numbers()
         numbers |= {
             f"rho:{other.samples.name}": value for other, value in zip(self.variables[1:], self.correlations.tolist())
