@@ -63,9 +63,9 @@ class Bench:
         subprocess.run([*command, *(["-a_srs", crs] if crs else []), str(path), self.csv(name, table)], check=True)
         return str(path)
 
-    def algorithm(self, identifier: str, repeats: int = 1, /, **parameters: Any) -> Measured:
-        """Run an algorithm in a fresh QGIS, timed from input layer to written outputs; the best of `repeats`."""
-        return _in_qgis([identifier, repeats, parameters], {})
+    def algorithm(self, identifier: str, /, **parameters: Any) -> Measured:
+        """Run an algorithm in a fresh QGIS, timed from input layer to written outputs."""
+        return _in_qgis([identifier, parameters], {})
 
     def released(self, identifier: str, commit: str = RELEASED, /, **parameters: Any) -> Measured:
         """The same with the plugin as it was at a commit."""
@@ -74,7 +74,7 @@ class Bench:
             folder.mkdir()
             archive = subprocess.check_output(["git", "archive", "--prefix=sillmap/", commit], cwd=HERE.parent)
             subprocess.run(["tar", "-x", "-C", str(folder)], input=archive, check=True)
-        return _in_qgis([identifier, 1, parameters], {"PYTHONPATH": str(folder)})
+        return _in_qgis([identifier, parameters], {"PYTHONPATH": str(folder)})
 
     def peer(self, script: str, *arguments: object) -> dict[str, Any]:
         """Run an R or Python script from `peers`. Its last line is JSON, with its own timings and its version."""
@@ -117,10 +117,6 @@ def timed(work: Callable[[], object]) -> Measured:
     start, processor = time.perf_counter(), time.process_time()
     value = work()
     return Measured(time.perf_counter() - start, 0.0, {"value": value}, time.process_time() - processor)
-
-
-def speed(job: str, ours: float, peer: str, theirs: float) -> Figure:
-    return Figure(job, f"{ours:.3g} s", f"{peer}: {theirs:.3g} s", f"{theirs / ours:.3g} ×")
 
 
 @contextmanager

@@ -22,7 +22,7 @@ def megabytes(name: str) -> float:
 
 
 def main() -> None:
-    identifier, repeats, parameters = json.loads(sys.argv[1])
+    identifier, parameters = json.loads(sys.argv[1])
     ctypes.CDLL("libgslcblas.so.0", ctypes.RTLD_GLOBAL)  # as in QGIS's own programs, where it displaces numpy's BLAS
     application = QgsApplication([], False)
     application.initQgis()
@@ -32,15 +32,15 @@ def main() -> None:
     for package in ("sillmap.core", "sillmap.algorithms"):
         for module in pkgutil.walk_packages(import_module(package).__path__, f"{package}."):
             import_module(module.name)
-    before, times = megabytes("VmRSS"), []
-    for _ in range(repeats):
-        algorithm = application.processingRegistry().createAlgorithmById(f"sillmap:{identifier}")
-        context, feedback = QgsProcessingContext(), QgsProcessingFeedback()
-        start, processor = time.perf_counter(), time.process_time()
-        results, _ = algorithm.run(parameters, context, feedback, {}, False)
-        times.append((time.perf_counter() - start, time.process_time() - processor))
-    best = dict(zip(("seconds", "processor_seconds"), min(times)))
-    print(json.dumps({**best, "megabytes": megabytes("VmHWM") - before, "results": results}), flush=True)
+    before, algorithm = (
+        megabytes("VmRSS"),
+        application.processingRegistry().createAlgorithmById(f"sillmap:{identifier}"),
+    )
+    context, feedback = QgsProcessingContext(), QgsProcessingFeedback()
+    start, processor = time.perf_counter(), time.process_time()
+    results, _ = algorithm.run(parameters, context, feedback, {}, False)
+    times = {"seconds": time.perf_counter() - start, "processor_seconds": time.process_time() - processor}
+    print(json.dumps({**times, "megabytes": megabytes("VmHWM") - before, "results": results}), flush=True)
     os._exit(0)  # QGIS can crash while Python tears it down
 
 

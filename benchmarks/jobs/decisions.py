@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from shapely.geometry import box
@@ -15,7 +15,8 @@ from ...core.decisions.design.planner import DRAWN, Planner
 from ...core.decisions.design.probability import Site
 from ...core.decisions.design.region import Region
 from ...core.decisions.design.variance import Landscape
-from ..harness import Bench, Figure, speed
+from ...core.ground.arrays import Array
+from ..harness import Bench, Figure, timed
 
 VARIOGRAM = Variogram(0.1, (Structure("exponential", 1, 150),))
 
@@ -28,22 +29,25 @@ def measure(bench: Bench) -> Iterator[Figure]:
         region.even(2000, generator),
     )
     weights = np.ones(len(nodes))
-    start = time.perf_counter()
-    optimiser = Optimiser(Landscape(VARIOGRAM, existing, candidates, nodes, weights), 100, 0)
-    optimiser.fill()
-    middle, known = time.perf_counter(), existing
-    for _ in range(100):
-        best = Landscape(VARIOGRAM, known, candidates, nodes, weights)
-        gains = np.einsum("ij,ij->i", best.to_nodes, best.to_nodes) / (best.variance + best.nugget)
-        known = np.vstack([known, candidates[gains.argmax()]])
-    if not np.allclose(known[100:], optimiser.points):
+
+    def by_updating() -> Array:
+        optimiser = Optimiser(Landscape(VARIOGRAM, existing, candidates, nodes, weights), 100, 0)
+        optimiser.fill()
+        return optimiser.points
+
+    def by_kriging_again() -> Array:
+        known = existing
+        for _ in range(100):
+            best = Landscape(VARIOGRAM, known, candidates, nodes, weights)
+            gains = np.einsum("ij,ij->i", best.to_nodes, best.to_nodes) / (best.variance + best.nugget)
+            known = np.vstack([known, candidates[gains.argmax()]])
+        return known[100:]
+
+    job, peer = "100 new points among 10,000 candidates", "kriging again at each step"
+    race = bench.race(job, partial(timed, by_updating), peer, partial(timed, by_kriging_again))
+    if not np.allclose(race.ours.results["value"], race.theirs.results["value"]):
         raise RuntimeError("updating and kriging again chose different points")
-    yield speed(
-        "100 new points among 10,000 candidates",
-        middle - start,
-        "kriging again at each step",
-        time.perf_counter() - middle,
-    )
+    yield from race.figures
 
     site, places = Site(region, np.zeros((0, 2))), region.random(5000, generator)
     rivals = {

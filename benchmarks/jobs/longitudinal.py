@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,9 @@ from scipy.spatial.distance import cdist
 from ...core.data.samples.cleaning import samples_from_table
 from ...core.data.samples.predictors import Predictors
 from ...core.data.samples.sites import Samples
-from ...core.ground.blas import single_threaded_blas
-from ...core.models.spatiolongitudinal import FieldSettings, FittedPanel, SpatioLongitudinal
+from ...core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal
 from ...tests.support.panels import TRUTH, simulated_panel
-from ..harness import Bench, Figure, speed
+from ..harness import Bench, Figure, timed
 
 JOINT = SpatioLongitudinal("year", "station", Predictors(("traffic",)), "joint", fields=FieldSettings("exponential"))
 NETWORK = {"TIME_FIELD": "year", "STATION_FIELD": "station"}
@@ -29,16 +28,10 @@ REPLICATES = 40
 def measure(bench: Bench) -> Iterator[Figure]:
     colorado = pd.read_csv(bench.data / "panel_colorado_tmax_annual.csv", dtype={"station": str})
     yield from beside_nlme(bench, colorado[colorado.year.between(1987, 1990)])
-    yield from beside_dense()
+    yield from beside_dense(bench)
     yield from growth()
     yield from simulated_truth()
     yield from real_networks(bench, colorado)
-
-
-def timed(model: SpatioLongitudinal, samples: Samples) -> tuple[FittedPanel, float]:
-    """Processor seconds on one thread."""
-    start = time.process_time()
-    return model.fit(samples), time.process_time() - start
 
 
 def simulated_samples(table: Any) -> Samples:
@@ -46,19 +39,21 @@ def simulated_samples(table: Any) -> Samples:
 
 
 def beside_nlme(bench: Bench, table: Any) -> Iterator[Figure]:
-    peer = bench.peer("nlme_speed.R", bench.csv("nlme", table))
+    nlme = partial(bench.timed_peer, "nlme_speed.R", bench.csv("nlme", table))
     samples = samples_from_table(
         table, "lon", "lat", "tmax_spring_c", covariates=["elevation_m"], labels=["year", "station"]
     )
-    for within, theirs in peer["fits"].items():
+    for within in ("independent", "compound", "ar1", "toeplitz", "unstructured", "markov"):
         model = SpatioLongitudinal("year", "station", Predictors(("elevation_m",)), "longitudinal", within)
-        fit, seconds = min((timed(model, samples) for _ in range(2)), key=lambda pair: pair[1])
-        row = speed(
-            f"Longitudinal fit, Colorado 1987-1990, {within}", seconds, f"nlme {peer['version']}", theirs["seconds"]
-        )
-        yield row._replace(
-            outcome=f"{row.outcome}; log-likelihood {fit.log_likelihood - theirs['log_likelihood']:+.0e}"
-        )
+        found = model.fit(samples).log_likelihood  # also warms it up
+        job, ours = f"Longitudinal fit, Colorado 1987-1990, {within}", partial(timed, partial(model.fit, samples))
+        race = bench.race(job, ours, "nlme {version}", partial(nlme, within))
+        yield from race.figures
+        yield _likelihood_gap(found, race.theirs.results["log_likelihood"])
+
+
+def _likelihood_gap(ours: float, theirs: float) -> Figure:
+    return Figure("The same: the log-likelihood, above the peer's", f"{ours - theirs:+.0e}")
 
 
 def dense_reml(table: Any) -> float:
@@ -84,20 +79,18 @@ def dense_reml(table: Any) -> float:
     return float(-(best.fun + (len(table) - columns.shape[1] + 1) * np.log(2 * np.pi)) / 2)
 
 
-def beside_dense() -> Iterator[Figure]:
+def beside_dense(bench: Bench) -> Iterator[Figure]:
     table = simulated_panel(0, 300, missing=0)
-    fit, seconds = timed(JOINT, simulated_samples(table))
-    with single_threaded_blas():
-        start = time.process_time()
-        best = dense_reml(table)
-        row = speed("Joint fit, 300 stations × 4 times", seconds, "Dense REML", time.process_time() - start)
-    yield row._replace(outcome=f"{row.outcome}; log-likelihood {fit.log_likelihood - best:+.0e}")
+    ours, theirs = partial(JOINT.fit, simulated_samples(table)), partial(dense_reml, table)
+    race = bench.race("Joint fit, 300 stations × 4 times", partial(timed, ours), "Dense REML", partial(timed, theirs))
+    yield from race.figures
+    yield _likelihood_gap(race.ours.results["value"].log_likelihood, race.theirs.results["value"])
 
 
 def growth() -> Iterator[Figure]:
     counts = (8, 16, 32)
     tables = [simulated_panel(0, 120, tuple(range(count))) for count in counts]
-    seconds = [timed(JOINT, simulated_samples(table))[1] for table in tables]
+    seconds = [timed(partial(JOINT.fit, simulated_samples(table))).processor_seconds for table in tables]
     power = np.polyfit(np.log(counts), np.log(seconds), 1)[0]
     times = ", ".join(f"{value:.2g}" for value in seconds)
     yield Figure("Joint fit, 120 stations × 8, 16 and 32 times", f"{times} s", outcome=f"grows as times^{power:.2f}")

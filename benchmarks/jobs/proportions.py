@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +20,12 @@ from ...core.models.betanngp import BetaNNGP
 from ...core.models.betanngp.synthetic import TRUTH, beta_draws, simulate
 from ...core.models.kriging import Kriging
 from ...core.models.storage import load_model
-from ..harness import PEERS, Bench, Figure, speed
+from ..harness import PEERS, Bench, Figure, Measured
 from ..simulated import smooth_field
 
 COVER = Path(__file__).resolve().parents[2] / "samples" / "cover.geojson"
 PUBLISHED = {"COVARIATES": ["x3"], "BOUNDARY_COVARIATES": ["x1"], "ONE_COVARIATES": ["x2"], "SPATIAL": 1}
+EFFECTIVE_SIZE = 400
 
 
 def measure(bench: Bench) -> Iterator[Figure]:
@@ -32,21 +35,35 @@ def measure(bench: Bench) -> Iterator[Figure]:
 
 
 def beside_stan(bench: Bench, warm_up: int = 400, draws: int = 1200) -> Iterator[Figure]:
-    stan = bench.peer("stan_speed.R", PEERS, COVER, warm_up, draws)
-    name = f"rstan {stan['version']}"
+    """Stan's one chain takes minutes and uses one core, so each side runs once, on one."""
+    bench, path = replace(bench, runs=1, one_core_only=True), bench.path("mcmc.json")
     settings = {"INPUT": str(COVER), "FIELD": "cover", "NEIGHBOURS": 5, "FOLDS": 0, **PUBLISHED}
-    laplace = bench.algorithm("betanngp", 3, **settings)
-    scaled = stan["warm_up"] + stan["sampling"] * 400 / stan["effective_size"]
-    label = f"{name}, scaled from an effective size of {stan['effective_size']:.0f} to 400"
-    yield speed("1,000 sites, 5 neighbours, Laplace", laplace.seconds, label, scaled)
 
-    path = bench.path("mcmc.json")
-    mcmc = bench.algorithm("betanngp", 1, INFERENCE=1, OUTPUT_MODEL=path, **settings)
-    parts = load_model(path).state()["parts"].values()
-    ours = min(item["effective_size"] for part in parts for item in part["mixing"].values()) / mcmc.seconds
-    theirs = stan["effective_size"] / (stan["warm_up"] + stan["sampling"])
-    job = "The same by MCMC: least effective size per second, warm-up included"
-    yield Figure(job, f"{ours:.3g}", f"{name}: {theirs:.3g}", f"{ours / theirs:.3g} ×")
+    def ours() -> Measured:
+        run = bench.algorithm("betanngp", INFERENCE=1, OUTPUT_MODEL=path, **settings)
+        parts = load_model(path).state()["parts"].values()
+        least = min(item["effective_size"] for part in parts for item in part["mixing"].values())
+        return _scaled(run, EFFECTIVE_SIZE / least)
+
+    def theirs() -> Measured:
+        run = bench.timed_peer("stan_speed.R", PEERS, COVER, warm_up, draws)
+        return _scaled(run, EFFECTIVE_SIZE / run.results["effective_size"])
+
+    job = f"1,000 sites, 5 neighbours, by MCMC: time per least effective size of {EFFECTIVE_SIZE}, warm-up included"
+    race = bench.race(job, ours, "rstan {version}", theirs)
+    yield from race.figures
+    stan = race.theirs.results
+    needed = stan["warm_up"] + (stan["seconds"] - stan["warm_up"]) * EFFECTIVE_SIZE / stan["effective_size"]
+    yield from bench.race(
+        "The same by Laplace's approximation",
+        partial(bench.algorithm, "betanngp", **settings),
+        f"rstan {{version}}, its draws scaled from an effective size of {{effective_size:.0f}} to {EFFECTIVE_SIZE}",
+        partial(_scaled, race.theirs, needed / race.theirs.seconds),
+    ).figures
+
+
+def _scaled(run: Measured, factor: float) -> Measured:
+    return run._replace(seconds=run.seconds * factor, processor_seconds=run.processor_seconds * factor)
 
 
 def tree_cover(bench: Bench) -> Samples:
@@ -59,10 +76,14 @@ def beside_gpboost(bench: Bench) -> Iterator[Figure]:
     inside = samples.take((samples.values > 0) & (samples.values < 1))
     x, y = inside.coordinates.T / 1000
     layer = bench.layer("interior", {"x": x, "y": y, "elevation": inside.column("elevation_m"), "cover": inside.values})
-    ours = bench.algorithm("betanngp", INPUT=layer, FIELD="cover", COVARIATES=["elevation"], NEIGHBOURS=10, FOLDS=0)
-    peer = bench.peer("gpboost_beta.py", bench.path("interior.csv"))
-    job = f"{len(inside):,} interior tree-cover cells, 10 neighbours"
-    yield speed(job, ours.seconds, f"GPBoost {peer['version']}", peer["seconds"])
+    yield from bench.race(
+        f"{len(inside):,} interior tree-cover cells, 10 neighbours",
+        partial(
+            bench.algorithm, "betanngp", INPUT=layer, FIELD="cover", COVARIATES=["elevation"], NEIGHBOURS=10, FOLDS=0
+        ),
+        "GPBoost {version}",
+        partial(bench.timed_peer, "gpboost_beta.py", bench.path("interior.csv")),
+    ).figures
 
 
 def memory(bench: Bench, count: int = 100_000) -> Iterator[Figure]:
@@ -99,7 +120,7 @@ def wyoming(bench: Bench) -> Iterator[Figure]:
     table = pd.read_csv(bench.data / "prop_wyoming_fia_forest.csv")
     layer = bench.layer("wyoming", table, "lon", "lat", "EPSG:4269")
     covariates = {name: ["dem", "tcc"] for name in ("COVARIATES", "BOUNDARY_COVARIATES", "ONE_COVARIATES")}
-    ours = bench.algorithm("betanngp", 1, INPUT=layer, FIELD="forest_frac", **covariates)
+    ours = bench.algorithm("betanngp", INPUT=layer, FIELD="forest_frac", **covariates)
     scores = "CRPS {CV_CRPS:.4f}, RMSE {CV_RMSE:.4f}".format(**ours.results)
     yield Figure("Wyoming forest plots, fitted and cross-validated", f"{ours.seconds:.3g} s", outcome=scores)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -11,13 +11,11 @@ import pandas as pd
 
 from ...core.data.samples.cleaning import samples_from_table
 from ...core.data.samples.predictors import Predictors
-from ...core.data.samples.sites import Samples, Targets
-from ...core.decisions.maps.quantities import Quantities
+from ...core.data.samples.sites import Samples
 from ...core.decisions.study.treatments import DESIGNS
-from ...core.ground.progress import Progress
 from ...core.models.regression import FittedRegression, Regression
 from ...core.validation.scores import cross_validate
-from ..harness import Bench, Figure, speed
+from ..harness import Bench, Figure
 
 COLUMNS, ROWS, CELL = 462, 244, 10_000  # 112,728 cells
 
@@ -34,49 +32,29 @@ def measure(bench: Bench) -> Iterator[Figure]:
     yield _study(bench)
 
 
-def _best(work: Callable[[], object]) -> float:
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
 def _beside_mgcv(bench: Bench, soil: Samples) -> Iterator[Figure]:
     west, south = soil.coordinates.min(axis=0)
     cells = np.indices((COLUMNS, ROWS)).reshape(2, -1).T * CELL + [west + CELL / 2, south + CELL / 2]
-    models = {shape: Regression(family="gamma", smooth_coordinates=shape) for shape in ("additive", "surface")}
-    fits = {shape: model.fit(soil) for shape, model in models.items()}
+    fits = {shape: Regression(family="gamma", smooth_coordinates=shape).fit(soil) for shape in ("additive", "surface")}
     layer = bench.layer("soil", {"x": soil.coordinates[:, 0], "y": soil.coordinates[:, 1], "z": soil.values})
     knots = fits["surface"].main.design.smooths[0].knots
     files = [bench.csv(name, dict(zip("xy", points.T))) for name, points in (("cells", cells), ("knots", knots))]
-    peer = bench.peer("mgcv_soil.R", bench.path("soil.csv"), *files)
+    extent = f"{west},{west + COLUMNS * CELL},{south},{south + ROWS * CELL}"
+    maps = {"EXTENT": extent, "CELL_SIZE": CELL, "OUTPUT": bench.path("z.tif"), "OUTPUT_SD": bench.path("sd.tif")}
+    ours = partial(bench.algorithm, "regression", INPUT=layer, FIELD="z", FAMILY=1, FOLDS=0, **maps)
     for option, (shape, fit) in enumerate(fits.items(), 1):
-        fitting = _best(partial(models[shape].fit, soil))
-        mapping = _best(partial(Quantities(fit, ("pred", "sd")).at_many, Targets(cells), Progress()))
-        whole = bench.algorithm(
-            "regression",
-            3,
-            INPUT=layer,
-            FIELD="z",
-            FAMILY=1,
-            SMOOTH_COORDINATES=option,
-            EXTENT=f"{west},{west + COLUMNS * CELL},{south},{south + ROWS * CELL}",
-            CELL_SIZE=CELL,
-            FOLDS=0,
-            OUTPUT=bench.path("z.tif"),
-            OUTPUT_SD=bench.path("sd.tif"),
-        )
         cases = {"the same knots": shape} | ({"its own 2,000 knots": "own_knots"} if shape == "surface" else {})
         for label, case in cases.items():
-            name, theirs = f"mgcv {peer['version']}, {label}", peer[case]
-            yield speed(f"Gamma GAM of 4,841 arsenic values, {shape}: the fit", fitting, name, theirs["fit"])
-            yield speed("The same: 112,728 cells with errors", mapping, name, theirs["map"])
-            yield speed("The same: both in QGIS, layer to rasters", whole.seconds, name, theirs["fit"] + theirs["map"])
-            gaps = np.abs(fit.residuals.fitted - theirs["fitted"]) / soil.values.std()
+            race = bench.race(
+                f"Gamma GAM of 4,841 arsenic values, {shape}: the fit and 112,728 cells with errors",
+                partial(ours, SMOOTH_COORDINATES=option),
+                f"mgcv {{version}}, {label}",
+                partial(bench.timed_peer, "mgcv_soil.R", case, bench.path("soil.csv"), *files),
+            )
+            yield from race.figures
+            gaps = np.abs(fit.residuals.fitted - race.theirs.results["fitted"]) / soil.values.std()
             outcome = f"{gaps.mean():.2%} on average, {gaps.max():.2%} at most"
-            yield Figure("The same: differences in fitted values, over the SD", "", name, outcome)
+            yield Figure("The same: differences in fitted values, over the SD", "", "", outcome)
 
 
 def _scores(soil: Samples) -> Iterator[Figure]:

@@ -10,7 +10,7 @@ import numpy as np
 # GPBoost misreads strided columns, hence the copy.
 x, y, covariate, value = np.loadtxt(sys.argv[1], delimiter=",", skiprows=1).T.copy()
 design = np.column_stack([np.ones(len(x)), (covariate - covariate.mean()) / covariate.std()])
-start = time.perf_counter()
+start, processor = time.perf_counter(), time.process_time()
 model = gpboost.GPModel(
     gp_coords=np.column_stack([x, y]),
     cov_function="exponential",
@@ -19,5 +19,5 @@ model = gpboost.GPModel(
     likelihood="beta",
 )
 model.fit(y=value, X=design)
-seconds = time.perf_counter() - start
-print(json.dumps({"seconds": seconds, "version": gpboost.__version__}))
+times = {"seconds": time.perf_counter() - start, "processor_seconds": time.process_time() - processor}
+print(json.dumps({**times, "version": gpboost.__version__}))

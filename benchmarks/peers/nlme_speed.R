@@ -1,4 +1,4 @@
-# Times nlme's REML fit of each within-station covariance. Argument: a CSV of the Colorado panel.
+# Times nlme's REML fit of a within-station covariance. Arguments: a CSV of the Colorado panel, and the covariance.
 suppressMessages(library(nlme))
 panel <- read.csv(commandArgs(TRUE)[1], colClasses = c(station = "character"))
 panel$place <- as.integer(factor(panel$year))
@@ -10,8 +10,10 @@ fits <- list(
   toeplitz = function() gls(formula, panel, corARMA(form = ~ year | station, p = diff(range(panel$year)))),
   unstructured = function() gls(formula, panel, corSymm(form = ~ place | station), varIdent(form = ~ 1 | year)),
   markov = function() lme(formula, panel, ~ 1 | station, corExp(form = ~ year | station, nugget = TRUE)))
-results <- lapply(fits, function(fit) {
-  seconds <- min(replicate(2, system.time(fit())[["user.self"]]))
-  list(seconds = seconds, log_likelihood = c(logLik(fit())))
-})
-cat(jsonlite::toJSON(list(fits = results, version = as.character(packageVersion("nlme"))), auto_unbox = TRUE, digits = 8), "\n")
+fit <- fits[[commandArgs(TRUE)[2]]]
+log_likelihood <- c(logLik(fit()))  # also warms it up
+times <- system.time(fit())
+cat(jsonlite::toJSON(list(
+  seconds = times[["elapsed"]], processor_seconds = times[["user.self"]] + times[["sys.self"]],
+  log_likelihood = log_likelihood, version = as.character(packageVersion("nlme"))
+), auto_unbox = TRUE, digits = 8), "\n")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist, pdist, squareform
@@ -101,7 +102,7 @@ class Variogram:
         if self.sill <= 0:
             raise InputError(translate("The nugget and the partial sill cannot both be zero."))
 
-    @property
+    @cached_property
     def partial_sill(self) -> float:
         return float(sum(structure.partial_sill for structure in self.structures))
 
@@ -109,7 +110,7 @@ class Variogram:
     def sill(self) -> float:
         return self.nugget + self.partial_sill
 
-    @property
+    @cached_property
     def has_sill(self) -> bool:
         return all(FAMILIES[structure.family].has_sill for structure in self.structures)
 
