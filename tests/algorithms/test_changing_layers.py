@@ -9,6 +9,7 @@ from qgis.core import (
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
     QgsProject,
     QgsVectorFileWriter,
     QgsVectorLayer,
@@ -182,3 +183,22 @@ def test_any_feature_split_at_180_stands_between_its_parts(parts):
 
     source = snapshots.Source(vector_layer(parts.partition("(")[0], [parts], "EPSG:4326", z=[1]))
     np.testing.assert_allclose(read_features(source, [], Progress()).points, [[181, 10]])
+
+
+@pytest.mark.parametrize(("selected_only", "limit"), [(False, -1), (True, -1), (False, 700), (True, 300)])
+def test_a_long_layer_keeps_its_rows_together_through_gaps_a_selection_and_a_limit(selected_only, limit):
+    from sillmap.algorithms.shared.reading.features import read_features
+    from sillmap.core import Progress
+
+    places = [f"MULTIPOINT({row} 1, {row} 3)" if row == 400 else f"POINT({row} 2)" for row in range(900)]
+    layer = vector_layer("Point", [*places[:600], None, *places[601:]], z=[*range(500), None, *range(501, 900)])
+    layer.selectByIds(list(range(1, 901, 2)))
+    source = snapshots.Source(layer, QgsProcessingFeatureSourceDefinition(layer.id(), selected_only, limit))
+    for _ in range(2):  # from the layer, then from what was kept
+        found = read_features(source, ["z"], Progress())
+        rows = (found.ids - 1).tolist()
+        assert len(set(rows)) == len(rows) == (limit if limit > 0 else 450 if selected_only else 900)
+        assert not selected_only or not any(row % 2 for row in rows)
+        assert list(found.table["z"]) == [None if row == 500 else row for row in rows]
+        np.testing.assert_array_equal(found.points, [(np.nan, np.nan) if row == 600 else (row, 2) for row in rows])
+    assert gc.isenabled()

@@ -90,7 +90,8 @@ class PatchSolver:
             count = rows.stop - rows.start
             part = support.take(patch.targets[rows].take(np.arange(count + single * (-count % _LANES)), mode="clip"))
             covariance = part.covariance_from(points, patch.locations, single).reshape(len(points), -1)
-            covariance += floor
+            if floor:
+                covariance += floor
             products = multiply(1.0, covariance.T, solved)
             whitened = solve_columns(factor[: patch.inner, : patch.inner], covariance[: patch.inner])
             parts.append((products[: count * part.outputs], part.explained(whitened.T)[:count]))
