@@ -11,7 +11,8 @@ from ...engines.covariance.variogram import Variogram
 from ...ground.arrays import Array
 from ...ground.parallel import checkpoint
 from .dense import overall_drift
-from .patches import REACH, Patch, PatchSolver, fade, reached, roots, thinned
+from .patches import PatchSolver
+from .quadtree import REACH, Patch, fade, reached, roots, thinned
 
 _NEAREST, _PER_SCALE, _CLEARANCE = 200, 24, 0.9
 
@@ -23,10 +24,8 @@ class FirstPatchSolver(PatchSolver):
         self.origin, self.side = data.coordinates.min(axis=0), float(np.ptp(data.coordinates, axis=0).max())
         self.scales = thinned(data.coordinates, self.origin, self.side)
 
-    def _suits_single_precision(self, points: Array, variances: Array) -> bool:
-        return False
-
     def _patches(self, points: Array) -> Iterator[Patch]:
+        """They have no radius, so they are solved in double precision."""
         x, y = np.ascontiguousarray((points - self.origin).T)
         pending = [(self.side, *cell) for cell in roots(x, y, self.side)]
         while pending:

@@ -31,16 +31,9 @@ class Support:
     def outputs(self) -> int:
         return int(self.design.shape[1])
 
-    def __post_init__(self) -> None:
-        for name in ("centres", "nodes", "design"):  # or `take` would copy them whole
-            object.__setattr__(self, name, np.ascontiguousarray(getattr(self, name)))
-
     def take(self, rows: Array | slice) -> Support:
-        parts = self.centres, self.nodes, self.design, self.on_sample
-        centres, nodes, design, on_sample = (
-            part[rows] if isinstance(rows, slice) else part.take(rows, axis=0) for part in parts
-        )
-        return Support(self.variogram, self.offset, centres, nodes, design, on_sample, self.weights)
+        parts = self.centres[rows], self.nodes[rows], self.design[rows], self.on_sample[rows]
+        return Support(self.variogram, self.offset, *parts, self.weights)
 
     def covariance_with(self, points: Array, locations: Array) -> Array:
         """Targets × outputs × points, for points shared by all targets; `locations` are their numbers."""
@@ -65,7 +58,7 @@ class Support:
             covariance = (self.weights @ covariance)[:, None]
         if self.offset:
             covariance += self.offset
-        hits = np.flatnonzero(self.on_sample >= 0)
+        (hits,) = (self.on_sample >= 0).nonzero()
         if len(hits):
             own = locations[hits % len(locations)]
             covariance[hits, 0] += self.variogram.nugget * (own == self.on_sample[hits, None])
