@@ -101,7 +101,7 @@ def test_among_dense_samples_patches_lose_next_to_nothing(variogram):
         (Variogram(0.006, (Structure("gaussian", 1, 30),)), 0, True),
         (Variogram(2e-4, (Structure("gaussian", 1, 30),)), 0, False),
         (PLAIN.scaled(1e-40), 0, False),
-        (PLAIN, 1e7, False),
+        (PLAIN, 1e4, False),
         (UNBOUNDED, 0, False),
     ],
 )
@@ -109,6 +109,7 @@ def test_patches_use_single_precision_only_where_it_does_no_harm(variogram, apar
     samples = scattered(2600)
     points = samples.coordinates + apart * (np.arange(2600)[:, None] % [4, 5]) + [5e5, 6e6]
     model = Kriging(variogram).fit(Samples(points, samples.values * variogram.nugget**0.5))
+    assert isinstance(model.solver, PatchSolver)
     found = model.predict(Targets(points[:200] + 0.3))
     monkeypatch.setattr(PatchSolver, "_suits_single_precision", lambda *_: False)
     exact = model.predict(Targets(points[:200] + 0.3))

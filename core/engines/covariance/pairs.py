@@ -44,10 +44,10 @@ class PairCounter:
 
     def _partners(self, group: slice, span: float) -> tuple[Array, int]:
         """The group's own rows, then the later ones that may lie within the cutoff of it; how many first are near."""
-        squares = 0
+        squares = np.zeros(len(self.values) - group.start)
         for axis in self.places:
             later = axis[group.start :]
-            squares = squares + (later - np.minimum(np.maximum(later, axis[group].min()), axis[group].max())) ** 2
+            squares += (later - np.minimum(np.maximum(later, axis[group].min()), axis[group].max())) ** 2
         rows = np.flatnonzero(squares <= self.cutoff**2 * (1 + 1e-9))
         near = squares[rows] <= (span / 8) ** 2
         return group.start + np.concatenate([rows[near], rows[~near]]), int(near.sum())

@@ -93,7 +93,7 @@ class PatchSolver:
         """A row a location: its place, its variance, its design and its departure from the drift."""
         data, design = self.data, self.data.table[:, :-1]
         variances = self.variogram.partial_sill + data.noise_variances(self.variogram, slice(None))
-        departures = data.table[:, -1] - design @ self.drift.correction
+        departures: Array = data.table[:, -1] - design @ self.drift.correction
         return np.ascontiguousarray(np.column_stack([data.coordinates, variances, design, departures]))
 
     def _suits_single_precision(self, patch: Patch, variances: Array) -> bool:
