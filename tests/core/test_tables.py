@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sillmap.core.data.samples.numbers import read_numbers
 from sillmap.core.data.tables import sources
-from sillmap.core.data.tables.importing import import_file, import_rows
+from sillmap.core.data.tables.importing import import_file
 from sillmap.core.data.tables.settings import Settings
 from sillmap.core.ground.errors import InputError
 from sillmap.core.ground.progress import Progress
@@ -129,10 +129,13 @@ def test_bare_numbers_with_either_mark(read):
     assert_array_equal([fields[name] for name in "abc"], [[1.234, 0.5], [1.234, 12.5], [7, np.nan]])
 
 
-def test_a_workbooks_numbers_are_never_thousands_unless_the_user_says_so():
+def test_a_workbooks_numbers_are_never_thousands_unless_the_user_says_so(tmp_path):
+    book = tmp_path / "book.xlsx"
+    book.write_bytes(b"PK\x03\x04")
+
     def first(cells, mark=""):
         rows = [["x", "y", "z"], *([1.0, 2.0, cell] for cell in cells)]
-        return import_rows(rows, "", Settings(decimal_mark=mark), Progress()).fields["z"][0]
+        return import_file(book, Settings(decimal_mark=mark), Progress(), lambda *_: {"Sheet": rows}).fields["z"][0]
 
     assert first([1.234, "<0,1"]) == first([1.234, 0.5, "2,5"]) == first([1.234, "2,5"], ".") == 1.234
     assert first([1.234, "2,5"], ",") == 1234

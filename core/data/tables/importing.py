@@ -23,11 +23,11 @@ from .axes import Axes, choose_axes, column_named, no_such_column
 from .columns import Column, number_fields, read_column
 from .joining import join_alongside
 from .laboratory import Measured, Roles, find_roles, measure
-from .layout import Layout, find_layout
+from .layout import Layout
 from .marks import NumberReader
 from .places import read_zones, with_points
 from .positions import read_positions, warn_of_finer_pair
-from .settings import Cell, Rows, Settings, spell
+from .settings import Cell, Settings, spell
 from .sources import WorkbookReader, gather
 from .wide import Wide, one_row_a_sample, with_depths
 
@@ -55,15 +55,7 @@ def import_file(
 ) -> Imported:
     settings, progress = settings or Settings(), progress or Progress()
     layout, separator = gather(Path(path), settings, progress.part(0, 0.3), read_workbook)
-    return _import_table(layout, separator, settings, progress.part(0.3, 1))
-
-
-def import_rows(rows: Rows, separator: str, settings: Settings, progress: Progress) -> Imported:
-    """`separator` is empty for a workbook's rows."""
-    return _import_table(find_layout(rows, settings, progress), separator, settings, progress)
-
-
-def _import_table(layout: Layout, separator: str, settings: Settings, progress: Progress) -> Imported:
+    progress = progress.part(0.3, 1)
     layout = _without_missing_codes(layout, settings.missing_values)
     layout, settings = with_points(join_alongside(layout, settings, progress), settings, progress)
     progress.advance(0.1)
