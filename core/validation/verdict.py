@@ -17,6 +17,7 @@ from .scores import Limit, Validation
 FEWEST_SAMPLES = 30
 FEWEST_EVENTS = 5
 _CLEARLY = 1.645  # standard errors: chance goes so far one time in twenty
+_LITTLE_BRIER, _LITTLE_CRPS = 0.1, 0.05  # gains over one forecast for everywhere: a tenth of the variance explained
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def judge(validation: Validation | None, limit: Limit | None, samples: Samples, 
         if limit is not None and not beyond:
             reasons += _faults_of_probabilities(validation, limit)
         evidence += _evidence(validation, limit, samples)
-    if beyond or reasons:
+    if validation is None or beyond or reasons:
         caution = translate("Treat this map with caution.")
         return Verdict(False, f"{beyond} {caution}".strip(), tuple(reasons), tuple(evidence))
     if limit is None:
@@ -63,7 +64,22 @@ def judge(validation: Validation | None, limit: Limit | None, samples: Samples, 
             "The probabilities can be trusted among the samples: in cross-validation, the threshold was exceeded about "
             "as often as predicted."
         )
-    return Verdict(True, headline, (), tuple(evidence))
+    return Verdict(True, f"{headline} {little_skill(validation, limit)}".strip(), (), tuple(evidence))
+
+
+def little_skill(validation: Validation, limit: Limit | None) -> str:
+    """What a trusted verdict must add where the map is honest but says little."""
+    if limit is None:
+        score, guess, least = validation.sample_crps, _crps_of_guessing(validation.completed), _LITTLE_CRPS
+    else:
+        score, guess, least = validation.sample_brier(limit), _brier_of_guessing(validation, limit), _LITTLE_BRIER
+    gain = float(1 - score.mean() / guess.mean())
+    if gain >= least:
+        return ""
+    return translate(
+        "But the map barely tells places apart: it scores only {gain} better than one forecast for everywhere.",
+        gain=format_share(gain),
+    )
 
 
 def cannot_tell(count: int) -> str:
@@ -115,7 +131,6 @@ def _faults_of_values(validation: Validation, limit: Limit | None) -> Iterator[s
 
 def _faults_of_probabilities(validation: Validation, limit: Limit) -> Iterator[str]:
     tally = limit.tally(validation)
-    outcomes, weights = limit.weighted_outcomes(validation.lower, validation.upper)
     rarer = min(tally.exceeding, tally.within)
     if rarer < FEWEST_EVENTS:
         yield translate(
@@ -123,9 +138,7 @@ def _faults_of_probabilities(validation: Validation, limit: Limit) -> Iterator[s
         )
     elif not limit.can_be_scored(validation):
         yield translate("Too many samples cannot tell whether they exceed the threshold to check it.")
-    elif not _is_clear(
-        weights * (outcomes - np.mean(weights * outcomes)) ** 2 - validation.sample_brier(limit), validation
-    ):
+    elif not _is_clear(_brier_of_guessing(validation, limit) - validation.sample_brier(limit), validation):
         yield translate("In cross-validation it was not clearly better than giving every place the same probability.")
     faults = [
         translate(
@@ -165,6 +178,11 @@ def _evidence(validation: Validation, limit: Limit | None, samples: Samples) -> 
 
 def _is_clear(gains: Array, validation: Validation) -> bool:
     return bool(gains.mean() > _CLEARLY * gains.std() * np.sqrt(design_effect(gains, validation.units) / len(gains)))
+
+
+def _brier_of_guessing(validation: Validation, limit: Limit) -> Array:
+    outcomes, weights = limit.weighted_outcomes(validation.lower, validation.upper)
+    return np.asarray(weights * (outcomes - np.mean(weights * outcomes)) ** 2)
 
 
 def _crps_of_guessing(values: Array) -> Array:

@@ -10,6 +10,7 @@ from sillmap.core.data.samples.roles import role_of
 from sillmap.core.data.samples.units import unit_in_name
 from sillmap.core.data.tables.importing import import_file
 from sillmap.core.data.tables.settings import Settings
+from sillmap.core.ground.errors import InputError
 from sillmap.core.ground.progress import Kind, Progress
 
 GENERATOR = np.random.default_rng(0)
@@ -194,3 +195,41 @@ def test_a_file_with_no_header_keeps_its_first_sample(tmp_path):
     (tmp_path / "table.csv").write_text("North,pm25,556,34.5,69.1\nSouth,pm25,5,31.6,65.7\n")
     table = import_file(tmp_path / "table.csv", Settings(x_field="5", y_field="4"))
     assert table.fields["field_3"].tolist() == [556, 5]
+
+
+def test_the_eeas_codes_for_results_under_the_detection_limit(read, tmp_path):
+    codes, values = np.where(BELOW, 3, [1, 2] * 10), np.where(BELOW, 0.25, VALUES)
+    table = {"AirPollutant": ["SO2"] * 20, "Concentration": values, "Validity": codes}
+    wide = read(table)
+    assert_array_equal(wide.fields["SO2"], np.where(BELOW, 0.5, VALUES))
+    assert_array_equal(wide.fields["SO2_below_lod"], BELOW)
+    assert "a reading under the detection limit: 6" in read.log
+    for layer in (table, import_file(tmp_path / "table.csv").fields):
+        samples = clean_samples(POINTS, layer, "Concentration", Progress())[0]
+        assert_array_equal(samples.upper, np.where(BELOW, 0.5, VALUES))
+    assert not read({"parameter": "SO2", "value": values, "Validity": codes}).fields["SO2_below_lod"].any()
+
+
+def test_days_in_columns_become_rows(read):
+    days = {}
+    for day in range(1, 32):
+        days |= {f"D{day:02}": f"{day:05}", f"V{day:02}": "N" if day == 2 else "V"}
+    wide = read({"MAGNITUD": 8, "ANO": 2024, "MES": "02"} | days)
+    expected = np.delete(np.arange(1, 30), 1)
+    assert_array_equal(wide.fields["8"], np.tile(expected, 20))
+    assert_array_equal(wide.fields["date"][:28], np.datetime64("2024-01-31") + expected)
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_hours_in_columns_stay_within_their_day(first, read):
+    hours = {f"H{first + hour:02}": hour + 0.5 for hour in range(24)}
+    wide = read({"year": 2024, "month": 3, "day": 31} | hours)
+    assert_array_equal(wide.fields["result"][:24], np.arange(24) + 0.5)
+    assert_array_equal(wide.fields["date"][:24].astype("M8[h]"), np.datetime64("2024-03-31T00") + np.arange(24))
+
+
+def test_days_in_columns_that_cannot_be_dated_are_refused_by_name(read):
+    days = {f"D{day}": VALUES for day in range(1, 31)}
+    with pytest.raises(InputError, match="'D1' to 'D30'"):
+        read({"year": 2024, "month": "April"} | days)
+    assert "D30" in read(days).fields

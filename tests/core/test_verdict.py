@@ -73,3 +73,10 @@ def test_doubts_count_and_warnings_do_not():
     assert verdict(notes=progress.notes).trusted
     progress.doubt("Depths are pooled.")
     assert verdict(notes=progress.notes).reasons == ("Depths are pooled.",)
+
+
+@pytest.mark.parametrize("limit", [LIMIT, None])
+def test_a_trusted_map_with_little_skill_says_so_in_its_headline(limit):
+    weak, strong = (verdict(limit, count=3000, strength=strength) for strength in (0.2, 1))
+    assert weak.trusted and "barely tells places apart" in weak.headline
+    assert strong.trusted and "barely" not in strong.text

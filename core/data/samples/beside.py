@@ -23,7 +23,8 @@ _TEXT_WORDS = ("text", "tex", "txt", "texto", "string", "raw")
 
 
 def columns_beside(table: Cells, field: str, is_result: bool = False) -> dict[str, list[str]]:
-    """By role. Only the column of results of a table with a row a result has the roles basis, weight and text."""
+    """By role. Only the column of results of a table with a row a result has the roles basis, weight, text and
+    validity, which is the EEA's."""
     names, words = list(table), name_words(field)
     cut = words[:1] == ("result",) and not role_of(field) and bool(columns_for(names, "analyte"))
     is_result = is_result or cut or role_of(field) == "result"
@@ -33,6 +34,8 @@ def columns_beside(table: Cells, field: str, is_result: bool = False) -> dict[st
         found |= {role: columns_for(names, role) for role in ("basis", "weight")}
         texts = {(*stem, word) for stem in (words, words[:-1]) for word in _TEXT_WORDS if stem}
         found["text"] = [name for name in names if name != field and name_words(name) in texts]
+        if any(re.match("(?i)verificati|(air ?)?pollutant", name) for name in names):
+            found["validity"] = [name for name in names if name.lower() == "validity"]
     near = names[max(at - 4, 0) : at + 4]
     far = [name for name in names if name not in near and _UNIT.search(name)] if is_result else []
     for name in (*near, *far):

@@ -117,6 +117,8 @@ def qualify(
     units = with_written_units(results, read_units(table, columns["unit"], count), heading, field)
     for name in columns.get("text", ()):
         results = _with_text(results, read(table[name], name))
+    for name in columns.get("validity", ()):
+        results = _with_validity(results, read_labels(table[name]), name, progress)
     for name in columns["qualifier"]:
         labels = read_labels(table[name])
         if (bounds := per_label(labels, lambda text: bool(re.match(r"[<>]=? ?\d", text)), bool)).any():
@@ -283,6 +285,30 @@ def _marks(table: Cells, field: str, columns: Companions, at_limits: Mapping[str
                 translate("Other marks in '{column}' change no value: {marks}.", column=name, marks=tally(labels[kept]))
             )
     return marks
+
+
+def _with_validity(results: Results, codes: Array, name: str, progress: Progress) -> Results:
+    """In the EEA's vocabulary both 2 and 3 are below the detection limit: 2 gives the reading, and 3 half the limit."""
+    halved = (codes == "3") & results.present & ~results.below  # an import has already doubled those that it flagged
+    if halved.any():
+        progress.inform(
+            translate(
+                "Results with 3 in '{column}', the EEA's code for half the detection limit, taken as below twice "
+                "their value: {count}.",
+                column=name,
+                count=int(halved.sum()),
+            )
+        )
+    if (readings := (codes == "2") & results.present).any():
+        progress.warn(
+            translate(
+                "Results with 2 in '{column}', the EEA's code for a reading under the detection limit: {count}. The "
+                "file gives no limit, so they are used as measured, though they are imprecise.",
+                column=name,
+                count=int(readings.sum()),
+            )
+        )
+    return replace(results, values=np.where(halved, 2, 1) * results.values, below=results.below | halved)
 
 
 def _joined(first: Array, second: Array) -> Array:

@@ -18,6 +18,7 @@ from .joining import find_key, join_tables, measured_columns
 from .layout import Layout, find_layout, header_rows
 from .places import holds_points, is_placed, without_coordinates
 from .settings import Rows, Settings
+from .stacking import stack_times
 
 MOST_MEGABYTES = 100
 WorkbookReader = Callable[[Path, Progress], dict[str, Rows]]  # each sheet's rows, by its name
@@ -31,7 +32,7 @@ def gather(
     """The results with their stations' columns, and the separator, which is empty for a workbook."""
     sheets, separator = _read_sheets(path, settings, progress, read_workbook)
     name = _choose_sheet(sheets, settings, progress)
-    layout = find_layout(sheets.pop(name, []), settings, progress)
+    layout = stack_times(find_layout(sheets.pop(name, []), settings, progress), progress)
     if is_placed(layout, settings) and not settings.stations:
         return layout, separator
     other, own = replace(settings, header_row=None), replace(settings, header_row=None, separator="")
