@@ -59,6 +59,11 @@ def judge(validation: Validation | None, limit: Limit | None, samples: Samples, 
         return Verdict(False, f"{beyond} {caution}".strip(), tuple(reasons), tuple(evidence))
     if limit is None:
         headline = translate("The intervals can be trusted among the samples: they held up in cross-validation.")
+    elif limit.below:
+        headline = translate(
+            "The probabilities can be trusted among the samples: in cross-validation, values fell below the threshold "
+            "about as often as predicted."
+        )
     else:
         headline = translate(
             "The probabilities can be trusted among the samples: in cross-validation, the threshold was exceeded about "
@@ -140,19 +145,18 @@ def _faults_of_probabilities(validation: Validation, limit: Limit) -> Iterator[s
         yield translate("Too many samples cannot tell whether they exceed the threshold to check it.")
     elif not _is_clear(_brier_of_guessing(validation, limit) - validation.sample_brier(limit), validation):
         yield translate("In cross-validation it was not clearly better than giving every place the same probability.")
-    faults = [
-        translate(
-            "where it said {said}, the threshold was exceeded {seen} of the time",
-            said=format_share(item.said),
-            seen=format_share(item.seen),
-        )
-        for item in forecast_classes(validation, limit)
-        if item.is_off
-    ]
+    faults = [_miss(item.said, item.seen, limit) for item in forecast_classes(validation, limit) if item.is_off]
     if faults:
         yield translate(
             "The probabilities are off: in cross-validation, {faults}. Try another model.", faults="; ".join(faults)
         )
+
+
+def _miss(said: float, seen: float, limit: Limit) -> str:
+    words = {"said": format_share(said), "seen": format_share(seen)}
+    if limit.below:
+        return translate("where it said {said}, values fell below the threshold {seen} of the time", **words)
+    return translate("where it said {said}, the threshold was exceeded {seen} of the time", **words)
 
 
 def _evidence(validation: Validation, limit: Limit | None, samples: Samples) -> Iterator[str]:

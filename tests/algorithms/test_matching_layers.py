@@ -89,3 +89,12 @@ def test_an_indicator_variogram_of_another_threshold_is_refused():
 
 def test_points_with_no_output_for_them_are_pointed_out():
     assert "(OUTPUT_POINTS)" in warnings(run("regression", INPUT=samples(), TARGETS=samples(), **MAP))
+
+
+@pytest.mark.parametrize("factor", [0.001, 0.3, 1, 3.3])
+def test_a_covariate_of_the_targets_in_another_unit_is_pointed_out(factor):
+    height = POINTS[:, 0] + 1
+    targets = point_layer(POINTS + 2, CRS, height=factor * (height + 2))
+    settings = {"FIELD": "z", "COVARIATES": ["height"], "FOLDS": 0, "OUTPUT_POINTS": TEMPORARY}
+    result = run("regression", INPUT=samples(height=height), TARGETS=targets, **settings)
+    assert ("times what it is at the nearest sample" in warnings(result)) == (factor != 1)

@@ -134,3 +134,18 @@ def test_degrees_give_areas_in_square_metres():
     true = MultiPoint(PLACES.tolist()).convex_hull.difference(box(200, 0, 700, 1000)).area
     assert result["AREA"] == pytest.approx(true, rel=0.1)
     assert "Zn was not measured near" in result.log
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ({"DEPTH_UNIT": 2}, "in cm, but the layer gives 'top_m' in m"),
+        ({"DEPTHS": "0; 30"}, "reach 30 m, but the samples only 0.3 m"),
+        ({"DEPTH_UNIT": 1, "DEPTHS": "0; 0.3"}, "can be trusted"),
+    ],
+)
+def test_depths_in_another_unit_than_the_layers_are_doubted(more, words):
+    layer = point_layer(PLACES + ORIGIN, UTM, Pb=LEAD, top_m=[0.0] * 60, bottom_m=[0.3] * 60)
+    fields = {"TOP_FIELD": "top_m", "BOTTOM_FIELD": "bottom_m", "TARGETS": targets(), "OUTPUT_POINTS": TEMPORARY}
+    result = run("siterisk", INPUT=layer, LIMITS="Pb=100", **fields, **more)
+    assert words in result.log and (result["VERDICT"] == "trusted") == ("trusted" in words)

@@ -80,3 +80,9 @@ def test_a_trusted_map_with_little_skill_says_so_in_its_headline(limit):
     weak, strong = (verdict(limit, count=3000, strength=strength) for strength in (0.2, 1))
     assert weak.trusted and "barely tells places apart" in weak.headline
     assert strong.trusted and "barely" not in strong.text
+
+
+@pytest.mark.parametrize("shift", [0, 0.6])
+def test_a_risk_of_lying_below_is_not_called_exceeding(shift):
+    text = verdict(Limit(0.5, below=True), shift=shift).text
+    assert "fell below the threshold" in text and "exceeded" not in text

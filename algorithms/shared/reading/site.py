@@ -113,16 +113,36 @@ def _read_depths(job: Job, features: Features, fields: list[str]) -> tuple[dict[
     metres, layers = _depth_unit(job, features, fields, depths[:, usable]), None
     if job.given("DEPTHS"):
         layers = layers_between((np.abs(read_numbers(job.items("DEPTHS"), "DEPTHS").values) * metres).round(9).tolist())
+        if layers[-1].bottom > 10 * (deepest := float(depths[1, usable].max() * metres)):
+            job.progress.doubt(
+                translate(
+                    "The layers reach {bottom} m, but the samples only {deepest} m. Volumes depend on it: give DEPTHS "
+                    "in the unit of '{name}'.",
+                    bottom=layers[-1].bottom,
+                    deepest=deepest,
+                    name=fields[1],
+                )
+            )
     return dict(zip((TOP, BOTTOM), np.where(usable, depths * metres, np.nan).round(9))), layers
 
 
 def _depth_unit(job: Job, features: Features, fields: list[str], depths: Array) -> float:
     """In metres."""
-    said = [job.option("DEPTH_UNIT", DEPTH_UNITS), *(stored_facts(features.source, name).unit for name in fields)]
-    said += [word for name in fields for word in name_words(name)[1:][-1:]]
-    for unit in map(read_unit, said):
-        if unit.kind == "length":
-            return unit.size
+    said = [("DEPTH_UNIT", job.option("DEPTH_UNIT", DEPTH_UNITS))]
+    said += [(name, stored_facts(features.source, name).unit or "".join(name_words(name)[1:][-1:])) for name in fields]
+    if lengths := [(name, unit) for name, unit in said if read_unit(unit).kind == "length"]:
+        used = lengths[0][1]
+        for name, unit in [item for item in lengths if read_unit(item[1]).size != read_unit(used).size][:1]:
+            job.progress.doubt(
+                translate(
+                    "The depths are taken to be in {used}, but the layer gives '{name}' in {unit}. Volumes depend on "
+                    "it: check DEPTH_UNIT.",
+                    used=used,
+                    name=name,
+                    unit=unit,
+                )
+            )
+        return read_unit(used).size
     guess = "cm" if np.median(depths[1] - depths[0]) >= 5 or np.median(depths[1]) >= 30 else "m"
     job.progress.warn(
         translate(
