@@ -8,7 +8,7 @@ from qgis.core import QgsProcessingException
 from sillmap.algorithms.shared.writing.sidecars import read_record
 from sillmap.core.ground.text import set_language
 from sillmap.tests.support.data import SAMPLES, reference
-from sillmap.tests.support.layers import TEMPORARY, Run, point_layer, run
+from sillmap.tests.support.layers import TEMPORARY, Run, point_layer, run, vector_layer
 from sillmap.tests.support.panels import at_times, daily_panel, simulated_panel
 
 TABLE = simulated_panel(1)
@@ -82,8 +82,9 @@ def test_days_above_a_limit_from_daily_data_with_non_detects(tmp_path):
     expected, chance, most = (result.raster(name)[0] for name in list(outputs)[:3])
     assert seen.min() < expected.mean() < seen.max() and np.all(expected < most) and np.all(most <= 59)
     assert np.corrcoef(expected.ravel(), chance.ravel())[0, 1] > 0.9 and np.all((chance > 0.5)[expected > 22])
-    (finding,) = read_record(result.layer("OUTPUT_DAYS_PROBABILITY"))["findings"]
-    assert finding.startswith("More exceedances than allowed")
+    finding, reserve = read_record(result.layer("OUTPUT_DAYS_PROBABILITY"))["findings"]
+    assert finding.startswith("More exceedances than allowed") and "not cross-validated" in reserve
+    assert "Only the counts" not in result.log
     assert 0.88 < result["FORECAST_COVERAGE"] < 0.99 and result["FORECAST_RMSE"] < table.z.std()
 
 
@@ -174,3 +175,19 @@ def test_a_refusal_writes_nothing(tmp_path):
     with pytest.raises(QgsProcessingException, match="covariate raster"):
         fit(COVARIATES=["traffic"], OUTPUT_SERIES=tmp_path / "z.csv")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("start", "warned"), [("2004", True), ("2001", False)])
+def test_a_period_that_the_map_of_the_mean_ignores_is_pointed_out(start, warned):
+    result = fit(THRESHOLD=11, PERIOD_START=start, CELL_SIZE=50, OUTPUT=TEMPORARY)
+    assert any("Only the counts are from" in line for line in result.feedback.warnings) == warned
+
+
+def test_a_design_states_the_error_of_what_a_networks_model_maps():
+    table = daily_panel(0, 35, 40)
+    table["z"] += 4 * np.random.default_rng(0).normal(size=len(table))
+    area = vector_layer("Polygon", ["POLYGON((0 0, 100 0, 100 100, 0 100, 0 0))"], "EPSG:32613")
+    for time, low, high in (("", 0.5, 3), ("20", 10, 30)):
+        model = fit(table, TIME=time, RATIO=1, OUTPUT_MODEL=TEMPORARY)["OUTPUT_MODEL"]
+        design = run("sampledesign", AREA=area, SIZE=2, MODEL_FILE=model, OUTPUT=TEMPORARY)
+        assert low < design["MEAN_VARIANCE"] < high

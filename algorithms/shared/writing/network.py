@@ -61,6 +61,7 @@ class NetworkOutputs:
         if self.counts and prediction.limit is not None:
             ends, draws = (job.text("PERIOD_START"), job.text("PERIOD_END")), job.integer("DRAWS") or 200
             counts = count_exceedances(model, prediction.limit, *ends, draws=draws, seed=job.seed, progress=progress)
+            self._warn_of_other_period(model, counts, progress)
             counted = counts.at_stations(prediction.level, self.allowed, progress.part(0, 0.1))
             self._state_counts(counts, counted, progress)
             maps = self._write_counts(counts, progress.part(0.1, 0.5))
@@ -72,6 +73,18 @@ class NetworkOutputs:
         if job.wants("OUTPUT_SERIES"):
             self._write_series(model, progress.part(0.6, 1))
         return sections
+
+    def _warn_of_other_period(self, model: FittedPanel, counts: Exceedances, progress: Progress) -> None:
+        of_the_mean = ("", "_SD", "_EXCEEDANCE", "_LOWER", "_UPPER", "_POINTS", "_CONTOURS", "_MODEL")
+        wanted = wants_report(self.job) or any(self.job.wants("OUTPUT" + ending) for ending in of_the_mean)
+        if wanted and not model.time and not np.isin(model.panel.clock.times, counts.counted.times).all():
+            progress.warn(
+                translate(
+                    "Only the counts are {period}. The other maps, and the saved model, are of the mean of all the "
+                    "times: for that period's mean, filter the layer to it.",
+                    period=counts.map_label(),
+                )
+            )
 
     def _write_stations(self, model: FittedPanel, counted: dict[str, Array], progress: Progress) -> None:
         job, panel, prediction = self.job, model.panel, self.prediction
@@ -142,6 +155,7 @@ class NetworkOutputs:
             )
             progress.inform(message, "headline")
             findings.append(message)
+        findings.append(translate("The verdict is about single visits: the counts were not cross-validated."))
 
         def legend(name: str) -> Legend:
             if name == "p_exceed":

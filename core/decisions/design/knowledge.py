@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...data.samples.predictors import Predictors
-from ...data.samples.sites import Samples, Targets
+from ...data.samples.sites import Samples, Targets, is_text
 from ...data.transforms.base import Identity, Transform
 from ...engines.covariance.fitting import VariogramFit, fit_variogram
 from ...engines.covariance.observations import Observations
@@ -20,6 +20,8 @@ from ...models.base import FittedModel
 from ...models.blend import Blend
 from ...models.kriging import FittedKriging
 from ...models.spatiolongitudinal import FittedPanel
+
+_FEWEST_AT_A_TIME = 30  # samples, for a variogram of that time alone
 
 
 def variogram_of(model: FittedModel, progress: Progress) -> tuple[Variogram, Transform]:
@@ -33,13 +35,29 @@ def variogram_of(model: FittedModel, progress: Progress) -> tuple[Variogram, Tra
             "The model has no variogram, so one is fitted to its samples. The errors given are kriging's with it."
         )
     )
-    samples, names = model.samples, model.covariates
-    if isinstance(model, FittedPanel) and 1 < len(model.panel.clock) <= min(100, len(samples) / 4):
-        name = model.panel.clock.name  # what all stations share at a time is no error of the map
-        samples = replace(samples, columns={**samples.columns, name: model.panel.time[model.panel.visit].astype(str)})
-        names = tuple(dict.fromkeys([*names, name]))
+    samples, names = _as_mapped(model) if isinstance(model, FittedPanel) else (model.samples, model.covariates)
     fit = fit_variogram(samples, predictors=Predictors(names), progress=progress)
     return fit.variogram, fit.observations.transform
+
+
+def _as_mapped(model: FittedPanel) -> tuple[Samples, tuple[str, ...]]:
+    """Samples that vary as a network's map does, and their predictors: a period's mean is steadier than a visit."""
+    panel, samples, names = model.panel, model.samples, model.covariates
+    if not model.time:
+        means, station = model.mapped_samples(), panel.station[panel.visit]
+        averaged = {
+            name: np.bincount(station, samples.column(name)) / np.bincount(station)
+            for name in names
+            if not is_text(samples.column(name))
+        }
+        return replace(means, columns={**means.columns, **averaged}), names
+    if len(model.mapped_rows()) >= _FEWEST_AT_A_TIME:
+        return model.mapped_samples(), names
+    if 1 < len(panel.clock) <= min(100, len(samples) / 4, len(panel.locations) - len(names) - 3):
+        name = panel.clock.name  # what all stations share at a time is no error of the map
+        samples = replace(samples, columns={**samples.columns, name: panel.time[panel.visit].astype(str)})
+        names = tuple(dict.fromkeys([*names, name]))
+    return samples, names
 
 
 def kriging_variance(variogram: Variogram, points: Array, places: Array) -> Array:
