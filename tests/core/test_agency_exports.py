@@ -54,6 +54,12 @@ def notes(table, field, kind, points=POINTS):
         ("Field_Collection_Depth_Units", "depth unit"),
         ("GM_SAMP_COLLECTION_DATE", "date"),
         ("ZONE_GDA2020", "zone"),
+        ("rpt_lev_va", "limit"),
+        ("sample_dt", "date"),
+        ("sample_tm", "date"),
+        ("STATN", "station"),
+        ("DEPHU", "top"),
+        ("DEPHL", "bottom"),
         *((name, "") for name in ("As_result", "As_reporting_limit", "Well_Depth_Units", "lab_matrix_code", "Zone 2")),
         *((name, "") for name in ("Received_Date_Time", "1st Max DateTime", "depth_to_water", "result_below_lod")),
     ],
@@ -71,6 +77,13 @@ def test_equis_gives_results_and_limits_in_two_units(result, size, read):
     wide = read(table, result_field=result)
     assert_allclose(wide.fields["Lead"] * size, np.where(BELOW, 2, VALUES))
     assert wide.facts["Lead"].unit == ("ug/L" if result else "mg/L")
+
+
+def test_a_limit_follows_its_result_into_the_commonest_unit(read, tmp_path):
+    size, units = np.where(BELOW, 0.001, 1), np.where(BELOW, "mg/L", "ug/L")
+    restated = {"report_result_value": VALUES * size, "report_result_unit": units, "report_result_limit": 2 * size}
+    read({"chemical_name": "Lead", "detection_limit_unit": "ng/L"} | restated)
+    assert_allclose(import_file(tmp_path / "table.csv").fields["report_result_limit"], 2)
 
 
 def test_dates_under_any_name_keep_visits_apart(read):
@@ -233,3 +246,9 @@ def test_days_in_columns_that_cannot_be_dated_are_refused_by_name(read):
     with pytest.raises(InputError, match="'D1' to 'D30'"):
         read({"year": 2024, "month": "April"} | days)
     assert "D30" in read(days).fields
+
+
+def test_the_time_of_a_calculation_does_not_part_a_sample(read):
+    blocks = [("NO2", "2023-07-20 04:10:00"), ("PM10", "2023-09-02 11:30:00")]
+    wide = read(*({"Air Pollutant": name, "value": VALUES, "Calculation Time": time} for name, time in blocks))
+    assert len(wide.rows) == 20
