@@ -10,6 +10,7 @@ import json
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ def stored_facts(source: Any, field: str) -> Facts:
 def _copied_cautions(source: Any, field: str) -> tuple[str, ...]:
     index = source.fields().lookupField(_CAUTIONS)
     copied = index >= 0 and not stored_text(source, _KEY)
-    first = next(iter(source.features([index])), None) if copied else None
+    first = next(chain.from_iterable(source.batches([index])), None) if copied else None
     names = [] if first is None else str(first.attribute(index)).split(" | ")
     # A shapefile cuts a long name, and numbers those that come out alike.
     start = re.sub(r"_\d$|\d\d$|\ufffd", "", field) if len(field.encode()) >= SHAPEFILE_LETTERS - 1 else None
