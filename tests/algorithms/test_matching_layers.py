@@ -98,3 +98,7 @@ def test_a_covariate_of_the_targets_in_another_unit_is_pointed_out(factor):
     settings = {"FIELD": "z", "COVARIATES": ["height"], "FOLDS": 0, "OUTPUT_POINTS": TEMPORARY}
     result = run("regression", INPUT=samples(height=height), TARGETS=targets, **settings)
     assert ("times what it is at the nearest sample" in warnings(result)) == (factor != 1)
+
+
+def test_a_threshold_beyond_the_data_is_pointed_out_with_no_validation():
+    assert "above all the data" in warnings(run("regression", INPUT=samples(), THRESHOLD=50_000, **MAP))

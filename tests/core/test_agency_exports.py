@@ -252,3 +252,10 @@ def test_the_time_of_a_calculation_does_not_part_a_sample(read):
     blocks = [("NO2", "2023-07-20 04:10:00"), ("PM10", "2023-09-02 11:30:00")]
     wide = read(*({"Air Pollutant": name, "value": VALUES, "Calculation Time": time} for name, time in blocks))
     assert len(wide.rows) == 20
+
+
+def test_a_column_of_ids_that_only_the_stations_file_has(tmp_path):
+    (tmp_path / "air.csv").write_text("ESTACION,PUNTO_MUESTREO,valor\n8,a,21\n4,b,35\n")
+    (tmp_path / "stations.csv").write_text("CORTO,ESTACION,x,y\n4,Retiro,400,10\n8,Sol,800,20\n")
+    table = import_file(tmp_path / "air.csv", Settings(stations=str(tmp_path / "stations.csv"), station_field="CORTO"))
+    assert table.points.tolist() == [[800, 20], [400, 10]]

@@ -23,7 +23,7 @@ from ....core.models.storage import model_text
 from ....core.reports.page import Section
 from ....core.validation.cautions import PLACES, caution_on_means
 from ....core.validation.scores import Limit, Validation, cross_validate, validate_on_folds
-from ....core.validation.verdict import Verdict, judge
+from ....core.validation.verdict import Verdict, beyond_the_data, judge
 from ..declaring.blocks import offer_model
 from ..job import Job
 from ..reading.coordinates import Plane
@@ -158,6 +158,8 @@ class Prediction:
         if validation is not None:
             verdict.announce(progress)
             outputs.write_validation(validation, self.limit)
+        elif beyond := beyond_the_data(self.limit, model.samples):
+            progress.warn(beyond, "verdict")
         findings_of_map = map_findings(quantities, summary, marked, self.area.situation) if summary else []
         job.record.update(verdict=asdict(verdict), findings=findings_of_map[:2], warning=marked.warning())
         job.record.update(field=model.samples.name, unit=unit, time=model.map_label())

@@ -69,7 +69,7 @@ def join_tables(results: Layout, stations: Layout, key: Key, name: str, progress
 def join_alongside(layout: Layout, settings: Settings, progress: Progress) -> Layout:
     """Where results and stations stand side by side, each with its own ids in its own order."""
     placing: list[int | None] = [*coordinate_columns(layout.names, settings)] or [point_column(layout)]
-    if placing[0] is None:
+    if placing[0] is None or settings.stations:
         return layout
     for cut in _cuts(layout):
         blocks = [list(range(cut)), list(range(cut, len(layout.names)))]

@@ -51,13 +51,11 @@ def _as_mapped(model: FittedPanel) -> tuple[Samples, tuple[str, ...]]:
             if not is_text(samples.column(name))
         }
         return replace(means, columns={**means.columns, **averaged}), names
-    if len(model.mapped_rows()) >= _FEWEST_AT_A_TIME:
-        return model.mapped_samples(), names
     if 1 < len(panel.clock) <= min(100, len(samples) / 4, len(panel.locations) - len(names) - 3):
         name = panel.clock.name  # what all stations share at a time is no error of the map
         samples = replace(samples, columns={**samples.columns, name: panel.time[panel.visit].astype(str)})
-        names = tuple(dict.fromkeys([*names, name]))
-    return samples, names
+        return samples, tuple(dict.fromkeys([*names, name]))
+    return model.mapped_samples() if len(model.mapped_rows()) >= _FEWEST_AT_A_TIME else samples, names
 
 
 def kriging_variance(variogram: Variogram, points: Array, places: Array) -> Array:
