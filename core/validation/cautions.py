@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..data.samples.locations import lie_far
+from ..data.samples.sites import Samples
+from ..data.samples.tiling import spread_rows
 from ..ground.arrays import Array
 from ..ground.progress import Progress
 from ..ground.text import translate
 from ..models.base import FittedModel
 
 _MOST_RANGES_OUTSIDE = 5
+_FEWEST_COMPARED = 5
 PLACES = "places"  # the topic of doubts about where a model is used, rather than about the model
 
 
@@ -61,5 +65,27 @@ def caution_on_places(model: FittedModel, places: Array, layer: str, progress: P
                 "system.",
                 layer=layer,
                 count=count,
+            )
+        )
+
+
+def caution_on_unit(samples: Samples, name: str, places: Array, values: Array, progress: Progress) -> None:
+    """A covariate in feet or kilometres, where the samples' is in metres, differs from theirs by a steady factor."""
+    rows = np.flatnonzero(np.isfinite(places).all(axis=1) & np.isfinite(values))
+    if len(rows) < _FEWEST_COMPARED:
+        return
+    rows = rows[spread_rows(len(rows), 500)]
+    nearest = samples.column(name)[cKDTree(samples.coordinates).query(places[rows])[1]]
+    both = values[rows] * nearest > 0
+    if both.sum() < _FEWEST_COMPARED:
+        return
+    low, middle, high = np.quantile(values[rows][both] / nearest[both], (0.2, 0.5, 0.8))
+    if low > 2 or high < 0.5:
+        progress.warn(
+            translate(
+                "At the points to predict, '{name}' is typically {factor} times what it is at the nearest sample. "
+                "Check that both have the same unit: predictions depend on it.",
+                name=name,
+                factor=float(f"{middle:.2g}"),
             )
         )

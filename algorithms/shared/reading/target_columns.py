@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ....core.data.samples.cleaning import read_labels, read_measurements
 from ....core.data.samples.sites import Samples, Targets, is_present, is_text
@@ -14,13 +13,11 @@ from ....core.data.samples.tiling import spread_rows
 from ....core.ground.arrays import Array
 from ....core.ground.errors import InputError
 from ....core.ground.text import format_share, translate
-from ....core.validation.cautions import PLACES
+from ....core.validation.cautions import PLACES, caution_on_unit
 from ..job import Job
 from .coordinates import Plane
 from .features import read_shapes, require_fields
 from .rasters import covariate_rasters
-
-_FEWEST_COMPARED = 5
 
 
 def needs_raster(name: str) -> str:
@@ -88,7 +85,7 @@ class TargetColumns:
                 columns[name] = read_measurements(cells, name, self.job.progress)
                 self._point_out_extreme(name, columns[name])
                 if name in table:
-                    self._compare_with_samples(name, columns[name], points)
+                    caution_on_unit(self.samples, name, self.plane.project(points), columns[name], self.job.progress)
             if name in table and name in self.rasters:
                 self._compare_with_raster(name, columns[name], points)
         if self.group_label is not None:
@@ -118,28 +115,6 @@ class TargetColumns:
                     name=name,
                 ),
                 PLACES,
-            )
-
-    def _compare_with_samples(self, name: str, values: Array, points: Array) -> None:
-        """A field in feet or kilometres, where the samples' is in metres, differs from theirs by a steady factor."""
-        places = self.plane.project(points)
-        rows = np.flatnonzero(np.isfinite(places).all(axis=1) & np.isfinite(values))
-        rows = rows[spread_rows(len(rows), 500)]
-        if len(rows) < _FEWEST_COMPARED:
-            return
-        nearest = self.samples.column(name)[cKDTree(self.samples.coordinates).query(places[rows])[1]]
-        both = values[rows] * nearest > 0
-        if both.sum() < _FEWEST_COMPARED:
-            return
-        low, middle, high = np.quantile(values[rows][both] / nearest[both], (0.2, 0.5, 0.8))
-        if low > 2 or high < 0.5:
-            self.job.progress.warn(
-                translate(
-                    "At the points to predict, '{name}' is typically {factor} times what it is at the nearest sample. "
-                    "Check that both have the same unit: predictions depend on it.",
-                    name=name,
-                    factor=float(f"{middle:.2g}"),
-                )
             )
 
     def _changes_in_time(self, name: str) -> bool:

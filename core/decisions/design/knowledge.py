@@ -22,6 +22,7 @@ from ...models.kriging import FittedKriging
 from ...models.spatiolongitudinal import FittedPanel
 
 _FEWEST_AT_A_TIME = 30  # samples, for a variogram of that time alone
+_SWEEPS = 20  # of fitting the stations' and the times' means in turn
 
 
 def variogram_of(model: FittedModel, progress: Progress) -> tuple[Variogram, Transform]:
@@ -44,18 +45,32 @@ def _as_mapped(model: FittedPanel) -> tuple[Samples, tuple[str, ...]]:
     """Samples that vary as a network's map does, and their predictors: a period's mean is steadier than a visit."""
     panel, samples, names = model.panel, model.samples, model.covariates
     if not model.time:
-        means, station = model.mapped_samples(), panel.station[panel.visit]
-        averaged = {
-            name: np.bincount(station, samples.column(name)) / np.bincount(station)
-            for name in names
-            if not is_text(samples.column(name))
-        }
-        return replace(means, columns={**means.columns, **averaged}), names
+        return _station_means(model), names
     if 1 < len(panel.clock) <= min(100, len(samples) / 4, len(panel.locations) - len(names) - 3):
         name = panel.clock.name  # what all stations share at a time is no error of the map
         samples = replace(samples, columns={**samples.columns, name: panel.time[panel.visit].astype(str)})
         return samples, tuple(dict.fromkeys([*names, name]))
     return model.mapped_samples() if len(model.mapped_rows()) >= _FEWEST_AT_A_TIME else samples, names
+
+
+def _station_means(model: FittedPanel) -> Samples:
+    """With their covariates' means, and evened out for the high or low times that a station missed."""
+    panel, samples, means = model.panel, model.samples, model.mapped_samples()
+
+    def by_station(values: Array) -> Array:
+        return np.asarray(np.bincount(panel.station, values) / panel.visit_counts)
+
+    def evened(values: Array) -> Array:
+        levels, counts = np.zeros(len(panel.clock)), np.bincount(panel.time)
+        for _ in range(_SWEEPS):
+            levels = np.bincount(panel.time, values - by_station(values - levels[panel.time])[panel.station]) / counts
+        return by_station(values - (levels - levels.mean())[panel.time])
+
+    numeric = [name for name in model.covariates if not is_text(samples.column(name))]
+    columns = {name: evened(panel.average(samples.column(name))) for name in numeric}
+    shift = evened(panel.values) - means.values
+    bounds = None if means.bounds is None else means.bounds + shift[:, None]
+    return replace(means, values=means.values + shift, bounds=bounds, columns={**means.columns, **columns})
 
 
 def kriging_variance(variogram: Variogram, points: Array, places: Array) -> Array:
