@@ -191,3 +191,11 @@ def test_a_design_states_the_error_of_what_a_networks_model_maps():
         model = fit(table, TIME=time, RATIO=1, OUTPUT_MODEL=TEMPORARY)["OUTPUT_MODEL"]
         design = run("sampledesign", AREA=area, SIZE=2, MODEL_FILE=model, OUTPUT=TEMPORARY)
         assert low < design["MEAN_VARIANCE"] < high
+
+
+@pytest.mark.parametrize(("hours", "start", "count"), [(6, "2021-01-01 00:00", 12), (24, "2021-01-01 12:00", 3)])
+def test_a_period_ends_with_all_of_its_last_day(hours, start, count):
+    table = daily_panel(0, 12, 20)
+    times = (pd.Timestamp(start) + pd.to_timedelta(hours * table.year, "h")).dt.strftime("%Y-%m-%d %H:%M")
+    result = fit(table.assign(year=times), THRESHOLD=10, PERIOD_START="2021-01-01", PERIOD_END="2021-01-03")
+    assert f"counted over {count} times" in result.log

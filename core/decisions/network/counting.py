@@ -20,6 +20,7 @@ from ..maps.quantities import Quantities
 from .filling import station_targets
 
 MOST_COUNTED = 20_000  # times
+_WHOLE_DAY = 1 - 0.5 / 86_400  # to its last second
 
 
 class Counts(Draws):
@@ -74,7 +75,10 @@ def count_exceedances(
     if model.default_threshold() is not None:
         raise InputError(translate("Exceedances cannot be counted with the indicator transform. Choose another."))
     ends = (str(start).strip() or clock.labels[0], str(end).strip() or clock.labels[-1])
-    times = _times_between(model, *clock.read(np.array(ends)))
+    first, last = clock.read(np.array(ends))
+    if clock.unit == "day" and (clock.times % 1).any() and last % 1 == 0 and ":" not in ends[1]:
+        last += _WHOLE_DAY  # among times of day, a date stands for all of its day
+    times = _times_between(model, first, last)
     period = Period(model.design, model.patches, times, draws, seed)
     progress.inform(
         translate(
@@ -102,6 +106,9 @@ def _times_between(model: FittedPanel, first: float, last: float) -> Array:
     """Every step, also those that no station reported, where the model reaches them; else the sampled times."""
     clock = model.panel.clock
     times = clock.times[(first <= clock.times) & (clock.times <= last)]
+    sampled = (
+        np.floor(clock.times[[0, -1]]) + np.array([0, _WHOLE_DAY]) if clock.unit == "day" else clock.times[[0, -1]]
+    )
     if isinstance(model.estimate.covariance, Joint) and model.design.reaches_new_times and clock.grid_step:
         low, high = (np.array([first, last]) - clock.times[0]) / clock.step
         if high - low > MOST_COUNTED:
@@ -109,7 +116,7 @@ def _times_between(model: FittedPanel, first: float, last: float) -> Array:
         steps = np.arange(np.ceil(low - 1e-6), np.floor(high + 1e-6) + 1)
         missed = np.setdiff1d(steps, np.rint((times - clock.times[0]) / clock.step))
         times = np.union1d(times, clock.times[0] + missed * clock.step)
-    elif len(times) and (first < clock.times[0] or last > clock.times[-1]):
+    elif len(times) and (first < sampled[0] or last > sampled[1]):
         raise InputError(
             translate(
                 "The period to count goes beyond the sampled times ({first} to {last}). That needs the joint structure "
