@@ -102,3 +102,12 @@ def test_a_covariate_of_the_targets_in_another_unit_is_pointed_out(factor):
 
 def test_a_threshold_beyond_the_data_is_pointed_out_with_no_validation():
     assert "above all the data" in warnings(run("regression", INPUT=samples(), THRESHOLD=50_000, **MAP))
+
+
+def test_parcels_are_named_by_a_field_that_tells_them_apart():
+    model = run("regression", INPUT=samples(), FIELD="z", FOLDS=0, OUTPUT_MODEL=TEMPORARY)["OUTPUT_MODEL"]
+    strips = [f"POLYGON(({x} 0, {x + 150} 0, {x + 150} 300, {x} 300, {x} 0))" for x in (0, 150)]
+    verdicts = {"p_mean": [0.0, 0.5], "status": ["clear", "doubt"]}
+    area = vector_layer("Polygon", strips, CRS, district=["North"] * 2, canton=["North", "Hill"], **verdicts)
+    design = run("sampledesign", AREA=area, METHOD=5, SIZE=1, MODEL_FILE=model, OUTPUT=TEMPORARY)
+    assert design.table("OUTPUT").parcel.tolist() == ["Hill"]

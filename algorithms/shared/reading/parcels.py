@@ -17,6 +17,7 @@ from ....core.decisions.maps.polygons import wrapped
 from ....core.decisions.parcels.nodes import require_parcels, square_blocks
 from ....core.ground.arrays import Array
 from ....core.ground.errors import InputError
+from ....core.ground.progress import Progress
 from ....core.ground.text import translate
 from ..job import Job
 from ..versions import plain_value
@@ -42,7 +43,7 @@ class ParcelLayer:
             job.progress.warn(translate("Parcels were given, so the block size and the study area are not used."))
         require_parcels(self.source.featureCount(), draws)
         self.shapes, ids = read_shapes(self.source, plane.into_plane(self.source.sourceCrs()), job.progress)
-        self.ids, self.name_field = np.array(ids), job.text("NAME_FIELD") or likely_name(self.source.fields())
+        self.ids, self.name_field = np.array(ids), job.text("NAME_FIELD") or likely_name(self.source, job.progress)
         fields = [self.name_field] if self.name_field else []
         require_fields(self.source, fields)
         names = {
@@ -117,9 +118,13 @@ class ParcelLayer:
         return self.name_field if len(self.shapes) <= 500 else ""
 
 
-def likely_name(fields: Any) -> str:
-    """A field called a name or an id, or else the first of text, or else the first."""
+def likely_name(source: Any, progress: Progress) -> str:
+    """A field called a name or an id, or else the first of text, or else the first; but if its cells repeat, as a
+    district's name does, the next of text that tells more polygons apart."""
     words = ("name", "nombre", "parcel", "parcela", "block", "id")
-    own = [field for field in fields if not field.name().startswith(("verdict", "status"))]
+    own = [field for field in source.fields() if not field.name().startswith(("verdict", "status", "driver"))]
     ranked = sorted(own, key=lambda field: (field.name().lower() not in words, field.isNumeric()))
-    return str(ranked[0].name()) if ranked else ""
+    names = [str(field.name()) for field in ranked if field is ranked[0] or not field.isNumeric()]
+    rows = [[str(feature[name]) for name in names] for feature in each_feature(source, progress, names)]
+    counts = [len(set(column)) for column in zip(*rows)]
+    return next((name for name, count in zip(names, counts) if count >= 0.9 * max(counts)), "")

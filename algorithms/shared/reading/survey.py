@@ -134,7 +134,7 @@ class Survey:
         ids = np.arange(1, len(points) + 1)
         names = np.array([f"S{number:0{len(str(len(ids)))}}" for number in ids], str)
         columns = {"id": ids, "name": names, "longitude": degrees[:, 0], "latitude": degrees[:, 1]}
-        if with_parcels and (field := likely_name(self.job.source("AREA").fields())):
+        if with_parcels and (field := likely_name(self.job.source("AREA"), self.job.progress)):
             labels = np.array(["" if label is None else str(label) for label in [*self._labels(field), None]])
             columns["parcel"] = labels[Polygons(self.shapes).locate(coordinates)]
         return columns | {"x": points[:, 0], "y": points[:, 1]}
