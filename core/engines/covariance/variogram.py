@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg.blas import sger
 from scipy.spatial.distance import cdist, pdist, squareform
 
 from ...ground.arrays import Array
@@ -34,8 +35,11 @@ def _lengths(steps: Array) -> Array:
 
 
 def _single_distances(first: Array, second: Array) -> Array:
-    first, second = np.ascontiguousarray(first.T, np.float32), np.ascontiguousarray(second.T, np.float32)
-    return _lengths(first[:, :, None] - second[:, None])
+    steps, ones = np.empty((2, len(first), len(second)), np.float32), np.ones(len(second), np.float32)
+    steps[:] = np.ascontiguousarray(second.T, np.float32)[:, None]
+    for along, starts in zip(steps, first.T):
+        along.T[:] = sger(-1.0, ones, starts, a=along.T, overwrite_a=True)  # subtracts faster than broadcasting does
+    return _lengths(steps)
 
 
 @dataclass(frozen=True)

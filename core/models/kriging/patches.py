@@ -38,7 +38,7 @@ _SECTORS, _FEWEST_IN_SECTOR = 8, 4
 _BATCH = 512  # covariances that stay in the processor's cache
 _LANES = 16  # BLAS may round the last targets differently unless their number is a multiple of this
 _LEAST_NOISE, _WIDEST = 0.005, 60  # in sills and in ranges: what a patch needs for single precision
-_FLOOR = 1e-9  # of the sill: without it, products of small covariances underflow, which is slow
+_FLOOR = 1e-9  # of the sill: without it, products of a wide patch's covariances underflow, which is slow
 
 
 class PatchSolver:
@@ -71,9 +71,10 @@ class PatchSolver:
         records, nodes = self._records.take(patch.locations, axis=0), support.nodes.shape[1]
         points, variances, table = records[:, :2], records[:, 2], records[:, 3:]
         single = nodes == 1 and self._suits_single_precision(patch, variances)
-        floor = _FLOOR * self.variogram.partial_sill if single else 0.0
+        floor = _FLOOR * self.variogram.partial_sill if single and not self._is_within(patch, 1.5) else 0.0
         pairs = self.variogram.covariance_of_pairs(points, single)
-        pairs += support.offset + floor
+        if support.offset or floor:
+            pairs += support.offset + floor
         factor = cholesky_of_pairs(pairs, variances + support.offset)
         solve, multiply = (spotrs, sgemm) if single else (dpotrs, dgemm)
         solved, parts = solve(factor, table, lower=True)[0], []
@@ -99,9 +100,11 @@ class PatchSolver:
     def _suits_single_precision(self, patch: Patch, variances: Array) -> bool:
         """Whether it, which takes half the time, errs by under a hundredth of a prediction's standard deviation."""
         sill = self.variogram.partial_sill
-        if not (self.variogram.has_sill and 1e-18 < sill < 1e18 and variances.min() >= (1 + _LEAST_NOISE) * sill):
-            return False
-        return all(patch.radius < _WIDEST * item.range * item.ratio for item in self.variogram.structures)
+        bounded = self.variogram.has_sill and 1e-18 < sill < 1e18
+        return bool(bounded and variances.min() >= (1 + _LEAST_NOISE) * sill and self._is_within(patch, _WIDEST))
+
+    def _is_within(self, patch: Patch, ranges: float) -> bool:
+        return all(patch.radius < ranges * item.range * item.ratio for item in self.variogram.structures)
 
     def leave_out(self, folds: Array) -> tuple[Array, Array]:
         def held_out(patch: Patch) -> tuple[Array, Array]:
