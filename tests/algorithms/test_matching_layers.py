@@ -111,3 +111,15 @@ def test_parcels_are_named_by_a_field_that_tells_them_apart():
     area = vector_layer("Polygon", strips, CRS, district=["North"] * 2, canton=["North", "Hill"], **verdicts)
     design = run("sampledesign", AREA=area, METHOD=5, SIZE=1, MODEL_FILE=model, OUTPUT=TEMPORARY)
     assert design.table("OUTPUT").parcel.tolist() == ["Hill"]
+
+
+@pytest.mark.parametrize(("name", "text"), [("THRESHOLD", "10,5"), ("THRESHOLD", "11 mg/kg"), ("FOLDS", "five")])
+def test_text_that_is_no_number_is_not_taken_for_zero(name, text):
+    with pytest.raises(QgsProcessingException, match=f"{name} is '{text}'"):
+        run("regression", INPUT=samples(), **MAP | {name: text})
+
+
+@pytest.mark.parametrize(("word", "clipped"), [("No", False), ("yes", True)])
+def test_no_is_not_taken_for_true(word, clipped):
+    result = run("regression", INPUT=samples(), CLIP=word, **MAP | {"EXTENT": "0,900,0,100"})
+    assert np.isnan(result.raster("OUTPUT")[0]).any() == clipped

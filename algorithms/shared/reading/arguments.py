@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -14,6 +15,8 @@ from ..versions import plain_value
 from .snapshots import Inputs, RasterSource
 
 Option = TypeVar("Option")
+_NO = ("no", "n", "f", "off", "falso")  # QGIS takes any word but false for true
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
 class Arguments:
@@ -42,7 +45,7 @@ class Arguments:
         return int(self.read("Int", name)) if self.given(name) else None
 
     def switch(self, name: str) -> bool:
-        return bool(self.read("Boolean", name))
+        return bool(self.read("Boolean", name)) and str(self._raw(name)).strip().lower() not in _NO
 
     def option(self, name: str, options: Sequence[Option]) -> Option:
         return options[self.read("Enum", name)]
@@ -76,6 +79,15 @@ class Arguments:
 
     def read(self, kind: str, name: str, *more: Any) -> Any:
         """Processing's own `parameterAs<kind>`. Not for layers, which may be gone: see `source` and `rasters`."""
+        text = self._raw(name) if kind in ("Double", "Int") else None
+        if isinstance(text, str) and text and not _NUMBER.fullmatch(text.strip()):  # QGIS would take it for 0
+            raise InputError(
+                translate(
+                    "{name} is '{text}', which is not a number. Write it as 1500.5, with no comma or unit.",
+                    name=name,
+                    text=text[:40],
+                )
+            )
         return getattr(self.algorithm, f"parameterAs{kind}")(self.parameters, name, self.context, *more)
 
     @property
