@@ -11,7 +11,7 @@ from sillmap import core
 from sillmap.core.engines.simulation import fields, layout
 from sillmap.core.ground.errors import InputError
 from sillmap.core.models.drawing import Simulation, draw_maps
-from sillmap.core.models.drawing.simulation import batch_values
+from sillmap.core.models.drawing.simulation import Correlations, batch_values
 from sillmap.core.models.forest import Forest
 from sillmap.tests.core.test_every_model import FITS, SOIL, TARGETS, censored, fitted
 from sillmap.tests.support.data import gaussian_field
@@ -160,6 +160,10 @@ def test_a_smooth_anisotropic_field_of_proportions_keeps_its_direction():
     assert np.median(drawn.std(axis=1) / said.sd()) == pytest.approx(1, abs=0.08)
 
 
+def alike(rho):
+    return Correlations(*[np.array([[1, rho], [rho, 1]])] * 3)
+
+
 def both(_, batch):
     return np.concatenate([batch.values(rows, scatters) for rows, scatters in batch.tiles()], axis=1)
 
@@ -169,18 +173,20 @@ def test_models_are_drawn_together_with_the_correlation_asked_for(rho):
     first = survey()
     models = [core.Kriging(EXPONENTIAL).fit(samples) for samples in (first, replace(first, values=first.values[::-1]))]
     targets = core.Targets(lattice(25))
-    simulation = Simulation(models, targets, 300, correlation=np.array([[1, rho], [rho, 1]]))
+    simulation = Simulation(models, targets, 300)
+    simulation.correlate(alike(rho))
     drawn = np.concatenate(list(simulation.map(both, None, core.Progress())), axis=2)
     said = [model.predict(targets) for model in models]
     errors = np.array([((own - one.mean()[:, None]) / one.sd()[:, None]).ravel() for own, one in zip(drawn, said)])
     np.testing.assert_allclose(np.cov(errors), [[1, rho], [rho, 1]], atol=0.03)
     with pytest.raises(InputError, match="valid correlation matrix"):
-        Simulation(models, targets, 10, correlation=np.array([[1, 1.2], [1.2, 1]]))
+        simulation.correlate(alike(1.2))
 
 
 def test_models_sampled_at_other_places_each_keep_their_own_distribution():
     models, targets = [core.Kriging(EXPONENTIAL).fit(survey(40, seed)) for seed in (1, 2)], core.Targets(lattice(8))
-    simulation = Simulation(models, targets, 3000, correlation=np.array([[1, 0.9], [0.9, 1]]))
+    simulation = Simulation(models, targets, 3000)
+    simulation.correlate(alike(0.9))
     for model, drawn in zip(models, np.concatenate(list(simulation.map(both, None, core.Progress())), axis=2)):
         said = model.predict(targets)
         np.testing.assert_allclose((drawn.mean(axis=1) - said.mean()) / said.sd(), 0, atol=0.08)

@@ -1,5 +1,7 @@
 """Limits, layers, correlations and unions for a site."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
@@ -128,6 +130,26 @@ def test_fields_and_nuggets_get_their_own_correlations():
     ]
     fields, nuggets = noise_correlations(models, points, Progress())
     assert (fields[0, 1], nuggets[0, 1]) == pytest.approx((0.8, 0), abs=0.2)
+
+
+def test_contaminants_that_share_a_field_but_not_their_nuggets_exceed_together():
+    """Kriged apart, each one's errors hold what the other's samples tell."""
+    generator = np.random.default_rng(0)
+    points = generator.uniform(0, 1000, (1500, 2))
+    values = gaussian_field(generator, points, 100) + 0.6 * generator.normal(size=(4, 1500))
+    samples = [Samples(points[:250], own[:250], name=name) for name, own in zip("abcd", values)]
+    site = site_risk(samples, dict.fromkeys("abcd", values.mean()))
+    seen, said = (values[:, 250:] > values.mean()), site.chances(points[250:])
+    apart = Union(site.correlation, 1).chance(said.by_contaminant, range(4))
+    # What the other three add to each one's own chance does not hinge on the level that the samples happen to have.
+    added = seen.any(axis=0).mean() - seen.mean()
+    assert said.overall.mean() - said.by_contaminant.mean() == pytest.approx(added, abs=0.02)
+    assert apart.mean() > said.overall.mean() + 0.02
+    areas = [
+        site_parcels(item, [box(0, 0, 1000, 1000)], draws=60, cell_size=50).area().expected
+        for item in (site, replace(site, leaks=0 * site.leaks))
+    ]
+    assert areas[1] > areas[0] + 0.015e6
 
 
 def test_copies_of_a_contaminant_are_not_counted_twice():

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 from scipy.linalg import eigh, inv
 from scipy.spatial import cKDTree
 from scipy.special import ndtr, ndtri
 
+from ...data.samples.sites import Targets
 from ...data.samples.tiling import compact_groups, spread_rows
 from ...ground.arrays import Array
 from ...ground.lapack import product
 from ...ground.progress import Progress
+from ...models.drawing.simulation import Correlations
 from ...models.kriging import FittedKriging
+from ..risk.reach import lattice_among
 
 _SWEEPS = 120
 _BLOCK, _MOST_BLOCKS = 200, 6  # places
 _ALIKE = 2.0  # the precision of the prior that the two correlations are equal
 _HIGHEST = 0.995
+_FEWEST_FOR_LEAKS = 20  # places
 
 
 def error_correlation(low: Array, high: Array, generator: np.random.Generator, progress: Progress) -> Array:
@@ -31,7 +36,7 @@ def error_correlation(low: Array, high: Array, generator: np.random.Generator, p
     scores, count, loose = ndtri((ndtr(low) + ndtr(high)) / 2), low.shape[1], high > low + 1e-6
     present = (high - low < 7).astype(float)
     squares = product((scores**2).T, present) + 1
-    matrix = _valid(product(scores.T, scores) / np.sqrt(squares * squares.T))
+    matrix = valid(product(scores.T, scores) / np.sqrt(squares * squares.T))
     found = []
     for _ in range(_SWEEPS if loose.any() and count > 1 else 2):
         progress.check()
@@ -47,8 +52,26 @@ def error_correlation(low: Array, high: Array, generator: np.random.Generator, p
     return np.mean(found[len(found) // 3 :], axis=0)
 
 
+def leaks_between(predictions: Array, errors: Array) -> Array:
+    """How far each variable's prediction goes with the others' errors. A row a place, with NaN where none was held out.
+
+    Each is mapped from its own samples, so the others still tell of its error. Left out, that would make the
+    variables more independent than they are, and any exceedance likelier. A prediction should not go with its own
+    error, so what it shows of that is taken off as chance. Both arrays are in units of the errors' deviations.
+    """
+    leaks = np.zeros((predictions.shape[1],) * 2)
+    for first, second in combinations(range(len(leaks)), 2):
+        table = np.column_stack([predictions[:, [first, second]], errors[:, [first, second]]])
+        table = table[np.isfinite(table).all(axis=1)]
+        if len(table) >= _FEWEST_FOR_LEAKS:
+            moments = np.cov(table.T)
+            alike = moments[0, 1] / max(np.sqrt(moments[0, 0] * moments[1, 1]), 1e-12)
+            leaks[first, second] = moments[0, 3] + moments[1, 2] - alike * (moments[0, 2] + moments[1, 3])
+    return leaks + leaks.T
+
+
 def noise_correlations(models: Sequence[FittedKriging], places: Array, progress: Progress) -> tuple[Array, Array]:
-    """Of the noise that drives the models' fields, and of their nuggets, as `Simulation` takes them.
+    """Of the noise that drives the models' fields, and of their nuggets.
 
     Each model's residuals give estimates of both its noises. The products of two models' estimates have expectations
     that are linear in the two correlations, which are solved for (Rao's MINQUE).
@@ -74,7 +97,23 @@ def noise_correlations(models: Sequence[FittedKriging], places: Array, progress:
     first, cross, second = moments[0] + _ALIKE + none, moments[1] - _ALIKE, moments[2] + _ALIKE + none
     fields = np.clip((second * of_fields - cross * of_nuggets) / (first * second - cross**2), -1, 1)
     nuggets = np.clip((of_nuggets - cross * fields) / second, -1, 1)
-    return _valid((of_fields - cross * nuggets) / first), _valid(nuggets)
+    return valid((of_fields - cross * nuggets) / first), valid(nuggets)
+
+
+def with_leaks(
+    models: Sequence[FittedKriging], places: Array, fields: Array, nuggets: Array, leaks: Array
+) -> Correlations:
+    """For drawing. A leak comes of each kriging smoothing its samples' nuggets alone, so those carry all they can.
+
+    Where a share s of an error's variance is nugget, about s (1 − s) / 2 of it comes of the samples' nuggets.
+    """
+    between = Targets(lattice_among(places)[::7])
+    variances = [max(float(np.mean(item.predict_scores(between).deviation ** 2)), 1e-300) for item in models]
+    shares = np.clip([item.variogram.nugget / variance for item, variance in zip(models, variances)], 0.01, 0.7)
+    by_samples, by_fields = (np.sqrt(np.outer(part, part)) for part in (shares * (1 - shares) / 2, 1 - shares))
+    samples = valid(nuggets + leaks / by_samples)
+    rest = leaks - (samples - nuggets) * by_samples
+    return Correlations(valid(fields + rest / by_fields), nuggets, samples)
 
 
 def _noises(model: FittedKriging, places: Array, rows: Array, own: Array) -> tuple[Array, Array]:
@@ -94,7 +133,7 @@ def _noises(model: FittedKriging, places: Array, rows: Array, own: Array) -> tup
     return np.array([carried @ residuals, deviation * precision @ residuals]), responses.reshape(3, -1)
 
 
-def _valid(matrix: Array) -> Array:
+def valid(matrix: Array) -> Array:
     """A correlation matrix near pairwise estimates."""
     matrix = np.clip((matrix + matrix.T) / 2, -_HIGHEST, _HIGHEST)
     np.fill_diagonal(matrix, 1)

@@ -29,7 +29,7 @@ from ..maps.footprint import Footprint
 from ..maps.legends import LIKELY, bare_name
 from ..risk.choice import DEFAULT_FOLDS
 from ..risk.reach import lattice_among
-from .correlation import error_correlation
+from .correlation import error_correlation, leaks_between, valid
 from .layers import TOP, Layer, split_by_layer, usual_layers
 from .union import Union
 from .variables import Fitter, Variable
@@ -60,6 +60,7 @@ class Site:
     layers: Sequence[Layer]
     places: Array  # where anything was sampled
     correlation: Array  # of the variables' errors at one place
+    leaks: Array  # from each one's prediction to the others' errors
     level: float
     seed: int
 
@@ -94,7 +95,7 @@ class Site:
 
     @cached_property
     def union(self) -> Union:
-        return Union(self.correlation, self.seed)
+        return Union(valid(self.correlation + self.leaks), self.seed)
 
     def chances(self, places: Array) -> Chances:
         """At any points in the samples' plane; NaN where one has no coordinates."""
@@ -196,7 +197,7 @@ def site_risk(
         for number, item in enumerate(variables)
     ]
     variables = list(map_tasks(Fitter.inform, fitter, pairs, progress.part(0.7, 1)))
-    return Site(variables, layers, points, _correlation(variables, points, seed, progress), level, seed)
+    return Site(variables, layers, points, *_correlation(variables, points, seed, progress), level, seed)
 
 
 def _held(variable: Variable, places: Array) -> Array:
@@ -205,15 +206,20 @@ def _held(variable: Variable, places: Array) -> Array:
     return cKDTree(places).query(variable.samples.coordinates[rows])[1]
 
 
-def _correlation(variables: Sequence[Variable], places: Array, seed: int, progress: Progress) -> Array:
-    """A variable with no model is independent of the others."""
+def _correlation(variables: Sequence[Variable], places: Array, seed: int, progress: Progress) -> tuple[Array, Array]:
+    """Of the errors, and the leaks. A variable with no model is independent of the others."""
     fitted = {number: item.validation for number, item in enumerate(variables) if item.validation is not None}
-    matrix = np.eye(len(variables))
+    matrix, leaks = np.eye(len(variables)), np.zeros((len(variables),) * 2)
     if len(fitted) > 1:
         low, high = np.zeros((len(places), len(fitted))), np.ones((len(places), len(fitted)))
+        predictions, errors = np.full((2, *low.shape), np.nan)
         for column, (number, validation) in enumerate(fitted.items()):
-            index = _held(variables[number], places)
+            index, said = _held(variables[number], places), variables[number].limit.probability(validation.distribution)
             low[index, column], high[index, column] = validation._ranks
+            predictions[index, column] = ndtri(np.clip(said, 1e-4, 1 - 1e-4))
+            errors[index, column] = np.clip(validation.normal_scores, -3, 3)
         rows, generator = np.any(high - low < 1, axis=1), np.random.default_rng(seed)
-        matrix[np.ix_(list(fitted), list(fitted))] = error_correlation(low[rows], high[rows], generator, progress)
-    return matrix
+        own = np.ix_(list(fitted), list(fitted))
+        leaks[own] = leaks_between(predictions, errors)
+        matrix[own] = error_correlation(low[rows], high[rows], generator, progress)
+    return matrix, leaks

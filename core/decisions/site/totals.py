@@ -18,7 +18,7 @@ from ..parcels.assessment import Total
 from ..parcels.nodes import Nodes, Tally, Weights, require_parcels
 from ..parcels.spread import Spread, require_draws
 from ..parcels.verdicts import statuses, verdict_words
-from .correlation import noise_correlations
+from .correlation import noise_correlations, with_leaks
 from .model import Site
 
 NODES = 5000  # over all parcels, before small or densely sampled ones get more
@@ -123,11 +123,13 @@ def site_parcels(
     shares, areas = np.zeros((len(parcels), depth + 1, draws)), np.zeros((depth + 1, draws))
     batches = [slice(0, draws)]
     if fitted:
-        krigings = [item.kriging for item in fitted.values() if item.kriging is not None]
-        fields, nuggets = noise_correlations(krigings, site.places, progress) if len(fitted) > 1 else (None, None)
         models = [item.model for item in fitted.values() if item.model is not None]
-        simulation = Simulation(models, Targets(nodes.coordinates), draws, site.seed, progress.quiet(), fields, nuggets)
+        simulation = Simulation(models, Targets(nodes.coordinates), draws, site.seed, progress.quiet())
         simulation.ranks[:] = simulation.ranks[0]  # variables that go together have like errors in their variograms
+        if len(fitted) > 1:
+            krigings = [item.kriging for item in fitted.values() if item.kriging is not None]
+            noises, own = noise_correlations(krigings, site.places, progress), np.ix_(list(fitted), list(fitted))
+            simulation.correlate(with_leaks(krigings, site.places, *noises, site.leaks[own]))
         limits, batches = [item.limit.value for item in fitted.values()], simulation.batches
         contaminants, layers = np.divmod(list(fitted), depth)
         question = _Question(nodes.weights, limits, contaminants.tolist(), layers.tolist(), (count, depth))

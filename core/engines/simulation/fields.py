@@ -49,7 +49,8 @@ class Field:
 
     def draw(self, white: Array) -> None:
         """With no samples to honour."""
-        self._colour([*self.layout.site_blocks, *self.layout.target_blocks], white)
+        self.draw_at_sites(white)
+        self.carry_on(white)
 
     def draw_at_sites(self, white: Array) -> None:
         self._colour(self.layout.site_blocks, white)
@@ -66,8 +67,12 @@ class Field:
             if errors is not None:
                 misfit -= np.sqrt(evidence.noise)[:, None] * errors[rows]
             coefficients = self._krige(evidence, rows, misfit, white)
-        self._colour(self.layout.target_blocks, white)
+        self.carry_on(white)
         return coefficients
+
+    def carry_on(self, white: Array) -> None:
+        """To the targets, from the field at the sites."""
+        self._colour(self.layout.target_blocks, white)
 
     @property
     def _offset(self) -> float:

@@ -16,6 +16,7 @@ from ...data.samples.sites import Samples, Targets
 from ...data.transforms.fitting import fit_transform, transform_from_state
 from ...engines.covariance.variogram import Variogram, singular_message
 from ...engines.estimates import Parameter, coefficient_parameters
+from ...engines.hamiltonian import plausible_points
 from ...ground.arrays import Array
 from ...ground.errors import FitError, InputError
 from ...ground.files import State
@@ -23,7 +24,7 @@ from ...ground.progress import Progress
 from ...ground.text import translate
 from ..base import FittedModel
 from .coregionalisation import Coregionalisation
-from .fitting import fit_coregionalisation
+from .fitting import Objective, fit_coregionalisation
 from .rows import Table, Variable, tabulate
 from .solving import Solver
 
@@ -75,16 +76,19 @@ class FittedCoKriging(FittedModel):
         total = self.coregionalisation.total
         return total[0, 1:] / np.sqrt(total[0, 0] * np.diag(total)[1:])
 
+    @property
+    def widening(self) -> float:
+        """As in a regression, each sill and weight that was estimated adds about 1/n to the variance."""
+        estimated = 0 if self.fitting is None else 4 + 2 * len(self.variables)
+        return 1 + estimated / max(int(np.sum(~self.samples.censored)), FEWEST_SAMPLES)
+
     def predict(self, targets: Targets) -> Distribution:
         return self.variables[0].transform.restore(self.predict_scores(targets))
 
     def predict_scores(self, targets: Targets) -> Gaussian:
         design, deviation = self.variables[0].terms.matrix(targets), self.table.deviations[0]
         mean, variance = self.solver.solve(targets.coordinates, design)
-        # As in a regression, each sill and weight that was estimated adds about 1/n to the variance.
-        estimated = 0 if self.fitting is None else 4 + 2 * len(self.variables)
-        widening = 1 + estimated / max(int(np.sum(~self.samples.censored)), FEWEST_SAMPLES)
-        variance = deviation**2 * variance * widening + self.variables[0].terms.unseen_variance(
+        variance = deviation**2 * variance * self.widening + self.variables[0].terms.unseen_variance(
             targets, self._coefficients
         )
         return Gaussian.from_variance(design @ self.table.centres[0] + deviation * mean, variance)
@@ -93,6 +97,19 @@ class FittedCoKriging(FittedModel):
     def _coefficients(self) -> Array:
         own = self.solver.coefficients[: len(self.variables[0].terms)]
         return self.table.centres[0] + self.table.deviations[0] * own
+
+    def plausible(self, generator: np.random.Generator, progress: Progress) -> list[Coregionalisation]:
+        """Equally likely ones, on the scale of the table's rows; only its own if that was given."""
+        how, table = self.fitting, self.table
+        if how is None or how.start is None:
+            return [self.solver.model]
+        held = how.held and how.held.scaled(table.deviations[0] ** -2)
+        objective = Objective.of(table.rows, held, how.anisotropic, progress)
+        objective.settle(how.start)
+        space = objective.space
+        models = map(space.model, plausible_points(objective, how.start, space.start_and_bounds()[1], generator))
+        # Widened as predictions are, which also allows for the choice of scales.
+        return [replace(item, sills=[self.widening * sill for sill in item.sills]) for item in models]
 
     def refit(self, samples: Samples, progress: Progress) -> FittedCoKriging:
         """A held-out sample takes its secondary values with it, where the places to predict have none."""

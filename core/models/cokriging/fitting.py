@@ -97,7 +97,9 @@ def _metric(structure: Structure) -> Array:
     return (axes @ axes.T)[np.triu_indices(2)] * (1, 2, 1)
 
 
-class _Objective:
+class Objective:
+    """Minus the log of the posterior density at a point of the `space`, and its slope."""
+
     def __init__(self, rows: Rows, groups: list[Array], space: _Space, progress: Progress) -> None:
         self.rows, self.groups, self.space, self.progress = rows, groups, space, progress
         self.pseudo: Pseudo = rows.start()
@@ -111,6 +113,15 @@ class _Objective:
             pairs = np.add.outer(variable * space.variables, variable).ravel()
             together = np.flatnonzero(np.equal.outer(rows.event[group], rows.event[group]))
             self.layouts.append((squares, np.add.outer(index * len(places), index).ravel(), pairs, together))
+
+    @classmethod
+    def of(cls, rows: Rows, held: Variogram | None, anisotropic: bool, progress: Progress) -> Objective:
+        space = _Space(int(rows.variable.max()) + 1, diagonal(rows.points), held, anisotropic)
+        return cls(*_fitted_blocks(rows), space, progress)
+
+    def settle(self, point: Array) -> None:
+        """Go on with this model's pseudo-observations for the intervals."""
+        self.pseudo = settled(self.rows, self.groups, self.space.model(point), self.pseudo, self.progress)
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         self.progress.check()
@@ -162,14 +173,13 @@ def fit_coregionalisation(
     rows: Rows, held: Variogram | None, anisotropic: bool, start: Array | None, progress: Progress
 ) -> Estimate:
     """`held` is the first variable's variogram, on the rows' scale, where it is not to be fitted."""
-    space = _Space(int(rows.variable.max()) + 1, diagonal(rows.points), held, anisotropic)
-    rows, groups = _fitted_blocks(rows)
-    objective, (point, bounds) = _Objective(rows, groups, space, progress), space.start_and_bounds()
+    objective = Objective.of(rows, held, anisotropic, progress)
+    space, (point, bounds) = objective.space, objective.space.start_and_bounds()
     point = point if start is None else np.clip(start, *bounds.T)
     rounds = 3 if objective.pseudo.extra.any() else 1
     with iterating(translate("The joint model of the variables could not be fitted. Try fewer secondary fields.")):
         for done in range(rounds):
-            objective.pseudo = settled(rows, groups, space.model(point), objective.pseudo, progress)
+            objective.settle(point)
             found = minimize(
                 objective,
                 point,

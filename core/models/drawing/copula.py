@@ -12,6 +12,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from threading import Lock
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -25,13 +26,29 @@ from ...ground.parallel import checkpoint, map_tasks
 from ...ground.progress import Progress
 from ..base import FittedModel
 from .base import Chance, Sampler, Scatter, Surfaces
+from .scales import NormalScatter
 
 KNOTS = np.linspace(-4, 4, 33)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _TILE = 4096
 _cuts_lock = Lock()
 
-Errors = Callable[[slice], "tuple[Array, Array]"]  # the surface's scores, and the scatter's deviation (one column)
+
+class Scores(NamedTuple):
+    """The normal score of a measurement is `offset` plus `factor` times its value on the `scatter`'s modelled scale."""
+
+    scatter: NormalScatter
+    offset: Array | float = 0.0
+    factor: Array | float = 1.0
+
+    def at(self, nuggets: Array | float) -> Array:
+        return self.offset + self.factor * self.scatter.measured(nuggets)
+
+    def beyond(self, cuts: Array, below: bool) -> Array:
+        return self.scatter.beyond((cuts - self.offset) / self.factor, below)
+
+
+Errors = Callable[[slice], Scores]
 
 
 class CopulaSampler(Sampler):
@@ -49,7 +66,7 @@ class CopulaSampler(Sampler):
 
     def draw(self, layout: Layout, chance: Chance) -> Surfaces:
         errors = self.errors(layout, chance)
-        return lambda rows: CopulaScatter(self, rows, *errors(rows))
+        return lambda rows: CopulaScatter(self, rows, errors(rows))
 
     def cuts(self, threshold: float, below: bool) -> Array:
         """The score at which each target's distribution meets the threshold."""
@@ -87,20 +104,18 @@ def _chance_of_one(distribution: Distribution) -> Array:
 class CopulaScatter(Scatter):
     sampler: CopulaSampler
     rows: slice
-    scores: Array
-    deviation: Array
+    scores: Scores
 
     def mean(self) -> Array:
         if self.sampler.is_binary:
-            return self._chance(self.scores - self.sampler.table[self.rows])
+            return self.scores.beyond(self.sampler.table[self.rows], False)
         return np.sum([weight * self.values(node) for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum())], axis=0)
 
     def share(self, threshold: float, below: bool) -> Array:
-        margin = self.scores - self.sampler.cuts(threshold, below)[self.rows]
-        return self._chance(-margin if below else margin)
+        return self.scores.beyond(self.sampler.cuts(threshold, below)[self.rows], below)
 
     def values(self, scores: Array) -> Array:
-        table, scores = self.sampler.table[self.rows], self.scores + self.deviation * scores
+        table, scores = self.sampler.table[self.rows], self.scores.at(scores)
         if self.sampler.is_binary:
             return (scores > table).astype(float)
         place = np.clip((scores - KNOTS[0]) / (KNOTS[1] - KNOTS[0]), 0, len(KNOTS) - 1.000001)
@@ -109,6 +124,3 @@ class CopulaScatter(Scatter):
         knot += len(KNOTS) * np.arange(len(table))[:, None]
         low = table.take(knot)
         return low + place * (table.take(knot + 1) - low)
-
-    def _chance(self, margin: Array) -> Array:
-        return ndtr(margin / np.maximum(self.deviation, 1e-9))

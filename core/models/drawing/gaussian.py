@@ -16,11 +16,14 @@ from ...ground.parallel import map_tasks
 from ...ground.progress import Progress
 from ..kriging import FittedKriging
 from ..spatiolongitudinal import FittedPanel
+from ..spatiolongitudinal.joint import Joint
+from ..spatiolongitudinal.joint_fit import plausible_joints
 from ..spatiolongitudinal.periods import Snapshot
 from .base import Chance, Sampler, Scatter, Surfaces
 from .scales import NormalScatter, Scale
 
 _VARIANTS = 200
+MOST_UNCERTAIN_VISITS = 2500  # a larger network's covariance is taken as known
 
 
 def predicted_scores(model: FittedKriging, targets: Targets, progress: Progress) -> tuple[Array, Array]:
@@ -75,23 +78,35 @@ class KrigingSampler(Sampler):
 class NetworkSampler(Sampler):
     """The network draws what its stations tell; the fields between the stations are added here."""
 
-    def __init__(self, model: FittedPanel, snapshot: Snapshot, targets: Targets) -> None:
+    def __init__(self, model: FittedPanel, snapshot: Snapshot, targets: Targets, seed: int, progress: Progress) -> None:
         self.model, self.targets, self.sites = model, targets, snapshot.anchors
-        self.variograms = sorted(snapshot.fields, key=lambda variogram: -variogram.sill)
-        self.typical, self.fields = self.variograms[0], len(self.variograms)
+        self.typical, self.fields = max(snapshot.fields, key=lambda variogram: variogram.sill), len(snapshot.fields)
+        covariance, data, self.variants = model.estimate.covariance, model.regression.data, []
+        if isinstance(covariance, Joint) and not covariance.local and len(data.visits) <= MOST_UNCERTAIN_VISITS:
+            self.variants = plausible_joints(data, model.fields, covariance, np.random.default_rng(seed), progress)
+        self.varies, self.centre = bool(self.variants), snapshot
         rows = model.mapped_rows()
         self.honoured = model.samples.take(rows) if model.time and len(rows) else None
 
     def draw(self, layout: Layout, chance: Chance) -> Surfaces:
+        model = self.model
+        if self.variants:
+            variant = self.variants[int(chance.rank * len(self.variants))]
+            fit = replace(model.estimate, covariance=variant), model.propagation and model.propagation.pseudo
+            model = replace(FittedPanel.solve(model.design, fit, model.fields, Progress()), time=model.time)
         # The second half of a snapshot's draws mirrors the first.
-        snapshot = cast(Snapshot, self.model.snapshot(2 * chance.draws, int(chance.generator.integers(2**31))))
-        whites = [chance.white, *(chance.another().white for _ in self.variograms[1:])]
-        for variogram, white in zip(self.variograms, whites):
+        snapshot = cast(Snapshot, model.snapshot(2 * chance.draws, int(chance.generator.integers(2**31))))
+        whites = [chance.white, *(chance.another().white for _ in snapshot.fields[1:])]
+        for variogram, white in zip(sorted(snapshot.fields, key=lambda variogram: -variogram.sill), whites):
             Field(layout, variogram).draw_given(Evidence.exact(self.sites, np.zeros((len(self.sites), 1))), white)
         field = np.sum(whites, axis=0)[layout.site_count :]
 
         def at(rows: slice) -> NormalScatter:
-            scores = snapshot.at(self.targets.take(rows))[:, : chance.draws] + field[rows]
+            targets = self.targets.take(rows)
+            scores = snapshot.at(targets)
+            if self.variants:  # they give the errors, about the model's own map
+                scores += (self.centre.at(targets).mean(axis=1) - scores.mean(axis=1))[:, None]
+            scores = scores[:, : chance.draws] + field[rows]
             return NormalScatter(scores, float(np.sqrt(snapshot.nugget)), self.model.transform)
 
         return at

@@ -12,6 +12,7 @@ from ...data.samples.locations import find_locations
 from ...data.samples.predictors import Predictors
 from ...data.samples.sites import Samples, Targets, is_text
 from ...data.samples.tiling import spread_rows
+from ...data.transforms.base import Identity
 from ...engines.covariance.fitting import VariogramSettings, fit_variogram
 from ...engines.covariance.variogram import Variogram
 from ...engines.simulation.fields import Field
@@ -26,7 +27,7 @@ from ..kriging import FittedKriging, Kriging
 from ..regression.model import FittedRegression
 from ..spatiolongitudinal import FittedPanel
 from .base import Chance
-from .copula import CopulaSampler, Errors
+from .copula import CopulaSampler, Errors, Scores
 from .gaussian import KrigingSampler, predicted_scores
 from .latent import linear_draws, plain_coefficients
 from .scales import NormalScatter
@@ -87,16 +88,19 @@ class PlainRegressionSampler(CopulaSampler):
         coefficients = np.hstack([estimate, estimate, plain_coefficients(part, chance)])
         unseen = np.concatenate([[0, 1], chance.generator.standard_normal(chance.draws)])
 
-        def at(rows: slice) -> tuple[Array, Array]:
+        def at(rows: slice) -> Scores:
             centre, shifted, drawn = np.split(
                 linear_draws(part, self.targets.take(rows), coefficients, unseen), [1, 2], axis=1
             )
             noise = part.family.noise(part.noise.mean(centre), part.estimates.dispersion)
             total = noise + (shifted - centre) ** 2 + self._error_variance(rows)
             scores, variance = (drawn - centre) / np.sqrt(total), noise / total
-            if leftover is None or field is None:
-                return scores, np.sqrt(variance)
-            return scores + np.sqrt(leftover.share * variance) * field[rows], np.sqrt((1 - leftover.share) * variance)
+            if leftover is not None and field is not None:
+                scores, variance = (
+                    scores + np.sqrt(leftover.share * variance) * field[rows],
+                    (1 - leftover.share) * variance,
+                )
+            return Scores(NormalScatter(scores, np.maximum(np.sqrt(variance), 1e-9), Identity()))
 
         return at
 
@@ -116,7 +120,7 @@ class GuidedSampler(CopulaSampler):
         guide = getattr(model, "guide", None) or _guide(_pooled(samples) if repeats else samples, model, progress)
         self.inner = KrigingSampler(guide, targets, seed, progress.part(0.4, 0.5))
         self.centre, self.scale = predicted_scores(guide, targets, progress.part(0.5, 0.6))
-        self.scale = np.where(self.scale > 0, self.scale, np.inf)
+        self.scale = np.where(self.scale > 0, self.scale, 1e30)  # on a sample, the score is 0
         scores = _held_out_scores(model, seed, progress.part(0.6, 1))
         self.leftover = Leftover.find(samples.coordinates, scores, progress)
         self.sites, self.typical, self.varies = self.inner.sites, self.inner.typical, self.inner.varies
@@ -135,10 +139,10 @@ class GuidedSampler(CopulaSampler):
         field = self.leftover.draw(layout, chance.another().white) if self.leftover else None
         surfaces, share = self.inner.draw(layout, chance), self.leftover.share if self.leftover else 0.0
 
-        def at(rows: slice) -> tuple[Array, Array]:
-            scatter, scale = cast(NormalScatter, surfaces(rows)), np.sqrt(1 - share) / self.scale[rows]
-            scores = (scatter.scores - self.centre[rows]) * scale
-            return scores if field is None else scores + np.sqrt(share) * field[rows], scatter.deviation * scale
+        def at(rows: slice) -> Scores:
+            factor = np.sqrt(max(1 - share, 1e-9)) / self.scale[rows]
+            offset = (0 if field is None else np.sqrt(share) * field[rows]) - factor * self.centre[rows]
+            return Scores(cast(NormalScatter, surfaces(rows)), offset, factor)
 
         return at
 

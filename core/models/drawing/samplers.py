@@ -11,10 +11,12 @@ from ...ground.progress import Progress
 from ..base import FittedModel
 from ..betanngp.model import FittedBetaNNGP
 from ..blend import Blend
+from ..cokriging import FittedCoKriging
 from ..kriging import FittedKriging
 from ..regression.model import FittedRegression
 from ..spatiolongitudinal import FittedPanel
 from .base import Chance, Sampler, Surfaces
+from .cokriged import CoKrigingSampler, suits
 from .gaussian import KrigingSampler, NetworkSampler
 from .latent import ProportionSampler, RegressionSampler
 from .residuals import GuidedSampler, PlainRegressionSampler
@@ -25,6 +27,8 @@ def sampler_for(model: FittedModel, targets: Targets, seed: int, progress: Progr
         return BlendSampler(model, targets, seed, progress)
     if isinstance(model, FittedKriging) and not isinstance(model.data.transform, Indicator):
         return KrigingSampler(model, targets, seed, progress)
+    if isinstance(model, FittedCoKriging) and suits(model, targets):
+        return CoKrigingSampler(model, targets, seed, progress)
     if isinstance(model, FittedRegression):
         if model.has_field:
             return RegressionSampler(model, targets)
@@ -32,7 +36,7 @@ def sampler_for(model: FittedModel, targets: Targets, seed: int, progress: Progr
     if isinstance(model, FittedBetaNNGP) and any(part.posterior.field for part in model.parts.values()):
         return ProportionSampler(model, targets)
     if isinstance(model, FittedPanel) and (snapshot := model.snapshot(2, seed)) and snapshot.fields:
-        return NetworkSampler(model, snapshot, targets)
+        return NetworkSampler(model, snapshot, targets, seed, progress)
     return GuidedSampler(model, targets, seed, progress)
 
 

@@ -29,7 +29,7 @@ class Scale:
         """The samples' scores, as each draw takes them to be."""
         return scores
 
-    def scatter(self, scores: Array) -> NormalScatter | BentScatter:
+    def scatter(self, scores: Array) -> NormalScatter:
         return NormalScatter(scores, self.deviation, self.transform)
 
     def bent(self, field: Field, sites: Array, scores: Array, explained: float, chance: Chance) -> Scale:
@@ -46,88 +46,77 @@ class Scale:
 
 
 @dataclass(frozen=True, eq=False)
+class BentScale(Scale):
+    bends: Bends
+
+    def true(self, scores: Array) -> Array:
+        return self.bends.to_true(scores)
+
+    def scatter(self, scores: Array) -> NormalScatter:
+        return BentScatter(scores, self.deviation, self.transform, self)
+
+    @cached_property
+    def averages(self) -> Array:
+        """The local average about each true score of the bends' grid."""
+        grid, values = self.bends.grid, cast(Warp, self.transform).inverse(self.bends.fitted)
+        weights = np.exp(-0.5 * np.minimum(np.abs(grid - grid[:, None]) / max(self.deviation, 1e-30), 20) ** 2)
+        return product(weights / weights.sum(axis=1, keepdims=True), values)
+
+
+@dataclass(frozen=True, eq=False)
 class NormalScatter(Scatter):
-    """The nugget is normal on the transformed scale."""
+    """The nugget is normal on the transformed scale. With no transform, each target may have its own `deviation`."""
 
     scores: Array
-    deviation: float
+    deviation: Array | float
     transform: Transform
 
     def mean(self) -> Array:
         if not isinstance(self.transform, Warp):
             return self.scores
         if not self.deviation:
-            return self._restored(self.scores)
+            return self.transform.inverse(self.scores)
         return tabulated(
             lambda scores: self.transform.restore(Gaussian(scores, np.full(len(scores), self.deviation))).mean(),
             self.scores,
         )
 
     def share(self, threshold: float, below: bool) -> Array:
+        cut = np.array([threshold], float)
         if isinstance(self.transform, Warp):
-            threshold = float(self.transform.score_range(np.array([threshold], float))[0 if below else 1][0])
-        return _share_beyond(self.scores - threshold, self.deviation, below)
+            cut = self.transform.score_range(cut)[0 if below else 1]
+        return self.beyond(cut, below)
 
     def values(self, scores: Array) -> Array:
-        return self._restored(self.scores + self.deviation * scores)
+        measured = self.measured(scores)
+        return self.transform.inverse(measured) if isinstance(self.transform, Warp) else measured
 
-    def _restored(self, scores: Array) -> Array:
-        return self.transform.inverse(scores) if isinstance(self.transform, Warp) else scores
+    def beyond(self, cuts: Array, below: bool) -> Array:
+        """`share`, for thresholds on the transformed scale."""
+        margin = cuts - self.scores if below else self.scores - cuts
+        return ndtr(margin / self.deviation) if np.any(self.deviation) else (margin > 0).astype(float)
 
-
-@dataclass(frozen=True, eq=False)
-class BentScale(Scale):
-    bends: Bends
-
-    @property
-    def warp(self) -> Warp:
-        return cast(Warp, self.transform)
-
-    def true(self, scores: Array) -> Array:
-        return self.bends.to_true(scores)
-
-    def scatter(self, scores: Array) -> BentScatter:
-        return BentScatter(scores, self)
-
-    @cached_property
-    def averages(self) -> Array:
-        """The local average about each true score of the bends' grid."""
-        grid = self.bends.grid
-        weights = np.exp(-0.5 * np.minimum(np.abs(grid - grid[:, None]) / max(self.deviation, 1e-30), 20) ** 2)
-        return product(weights / weights.sum(axis=1, keepdims=True), self.warp.inverse(self.bends.fitted))
+    def measured(self, scores: Array | float) -> Array:
+        """`values`, on the transformed scale."""
+        return self.scores + self.deviation * scores
 
 
 @dataclass(frozen=True, eq=False)
-class BentScatter(Scatter):
-    """The nugget is normal on each draw's true scale."""
+class BentScatter(NormalScatter):
+    """`scores` and the nugget are on each draw's true scale."""
 
-    true_scores: Array
     scale: BentScale
-
-    @property
-    def deviation(self) -> float:
-        return self.scale.deviation
-
-    @property
-    def scores(self) -> Array:
-        return self.scale.bends.to_fitted(self.true_scores)
 
     def mean(self) -> Array:
         bends = self.scale.bends
-        means = bends.read(self.scale.averages, self.true_scores)
-        far = np.abs(self.true_scores - bends.centre) > bends.grid[-1] - bends.centre - 5 * self.deviation
+        means = bends.read(self.scale.averages, self.scores)
+        far = np.abs(self.scores - bends.centre) > bends.grid[-1] - bends.centre - 5 * self.deviation
         if far.any():
-            means[far] = NormalScatter(self.scores[far], self.deviation, self.scale.warp).mean()
+            means[far] = NormalScatter(bends.to_fitted(self.scores)[far], self.deviation, self.transform).mean()
         return means
 
-    def share(self, threshold: float, below: bool) -> Array:
-        cut = self.scale.warp.score_range(np.array([threshold], float))[0 if below else 1]
-        return _share_beyond(self.true_scores - self.scale.bends.to_true(cut), self.deviation, below)
+    def beyond(self, cuts: Array, below: bool) -> Array:
+        return super().beyond(self.scale.bends.to_true(cuts), below)
 
-    def values(self, scores: Array) -> Array:
-        return self.scale.warp.inverse(self.scale.bends.to_fitted(self.true_scores + self.deviation * scores))
-
-
-def _share_beyond(excess: Array, deviation: float, below: bool) -> Array:
-    margin = -excess if below else excess
-    return ndtr(margin / deviation) if deviation else (margin > 0).astype(float)
+    def measured(self, scores: Array | float) -> Array:
+        return self.scale.bends.to_fitted(super().measured(scores))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -59,12 +59,16 @@ def require_size(points: float, draws: int, samples: int) -> None:
         )
 
 
-class Simulation:
-    """`targets` must be complete; several models may each have their own columns at the same coordinates.
+class Correlations(NamedTuple):
+    """Each is models × models. A model's own draws are the same in law whatever these are."""
 
-    `correlation` (models × models) is that of the noise that drives the models' fields, and `nugget_correlation` that
-    of their scatter. Each model's own draws are the same in law whatever these are.
-    """
+    fields: Array  # of the noise that drives them
+    nuggets: Array  # of new measurements
+    samples: Array  # of the samples' nuggets
+
+
+class Simulation:
+    """`targets` must be complete; several models may each have their own columns at the same coordinates."""
 
     def __init__(
         self,
@@ -73,15 +77,12 @@ class Simulation:
         draws: int,
         seed: int = 1,
         progress: Progress | None = None,
-        correlation: Array | None = None,
-        nugget_correlation: Array | None = None,
     ) -> None:
         progress = progress or Progress()
         each = [targets] * len(models) if isinstance(targets, Targets) else list(targets)
         self.size, self.draws, self.seed = len(each[0]), draws, seed
         require_size(self.size, draws, max(len(model.samples) for model in models))
-        self.field_root = _root(correlation, len(models))
-        self.nugget_root = self.field_root if nugget_correlation is None else _root(nugget_correlation, len(models))
+        self.roots = Correlations(*[np.eye(len(models), dtype=np.float32)] * 3)
         edges = np.linspace(0, 0.6, len(models) + 1)
         self.samplers = [
             sampler_for(model, own, seed, part)
@@ -98,6 +99,10 @@ class Simulation:
         generator = np.random.default_rng(seed)
         self.ranks = np.array([(generator.permutation(count) + generator.random()) / count for _ in models])
 
+    def correlate(self, correlations: Correlations) -> None:
+        """Until then, the models are independent."""
+        self.roots = Correlations(*(_root(matrix, len(self.samplers)) for matrix in correlations))
+
     def map(
         self, read: Callable[[Shared, Batch], Result], shared: Shared, progress: Progress
     ) -> Generator[Result, None, None]:
@@ -111,9 +116,9 @@ class Batch:
     def __init__(self, simulation: Simulation, number: int) -> None:
         self.simulation, self.number, self.draws = simulation, number, simulation.batches[number]
         self.count, layout = self.draws.stop - self.draws.start, simulation.layout
-        white = self._normals(simulation.field_root, len(layout.points), 0, 0)
-        errors = self._normals(simulation.nugget_root, layout.site_count, 1, 0)
-        spare = self._normals(simulation.field_root, layout.site_count, 4, 0)
+        white = self._normals(simulation.roots.fields, len(layout.points), 0, 0)
+        errors = self._normals(simulation.roots.samples, layout.site_count, 1, 0)
+        spare = self._normals(simulation.roots.fields, layout.site_count, 4, 0)
         self._surfaces = [
             sampler.draw(layout, Chance(white[index], errors[index], spare[index], rank, self._generator(2, index)))
             for index, (sampler, rank) in enumerate(zip(simulation.samplers, simulation.ranks[:, number].tolist()))
@@ -128,7 +133,7 @@ class Batch:
     def values(self, rows: slice, scatters: Sequence[Scatter]) -> list[Array]:
         """For a tile, each model's single measurements. On a lone sample they are that sample, or in its interval."""
         simulation, result = self.simulation, []
-        normals = self._normals(simulation.nugget_root, rows.stop - rows.start, 3, rows.start)
+        normals = self._normals(simulation.roots.nuggets, rows.stop - rows.start, 3, rows.start)
         for scatter, scores, hits in zip(scatters, normals, simulation.hits):
             here = hits[(hits[:, 0] >= rows.start) & (hits[:, 0] < rows.stop)]
             under, lower, upper = here[:, 0].astype(int) - rows.start, here[:, 1:2], here[:, 2:]
@@ -195,9 +200,7 @@ def _read_batch(shared: tuple[Simulation, Callable[[Any, Batch], Result], Any], 
     return read(own, Batch(simulation, number))
 
 
-def _root(correlation: Array | None, count: int) -> Array:
-    if correlation is None:
-        return np.eye(count, dtype=np.float32)
+def _root(correlation: Array, count: int) -> Array:
     matrix = np.asarray(correlation, float)
     if matrix.shape == (count, count) and np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1):
         spectrum, axes = np.linalg.eigh(matrix)

@@ -9,6 +9,8 @@ import numpy as np
 from ...data.samples.locations import on_one_line
 from ...data.samples.tiling import compact_groups
 from ...engines.covariance.variogram import Structure
+from ...engines.hamiltonian import plausible_points
+from ...ground.arrays import Array
 from ...ground.progress import Progress
 from ...ground.text import translate
 from .filtering import MOST_KEPT
@@ -24,6 +26,8 @@ CLEAR_GAIN = 4.0  # in deviance
 FEWEST_FOR_ANISOTROPY = 20  # stations
 FIRST_LOOK = 5000  # visits, on which a large search starts
 WINDOWS, SHORTEST_WINDOW = 8, 8  # of consecutive times, where only some are used
+_PRIOR_SHAPE = 0.3  # of the gamma prior on each share of the variance: half of kriging's for its one nugget
+_PRIOR_DEVIATION = 1.2  # of the logarithm of a range or a decay, about its estimate
 
 
 def fit_joint(
@@ -77,13 +81,40 @@ def _may_turn(visits: Visits, settings: FieldSettings) -> bool:
 
 def refit_joint(data: Data, settings: FieldSettings, joint: Joint, progress: Progress) -> Estimate:
     """From a fit to nearly the same data, whose form is kept. With many visits, one Newton step is as good."""
-    held = joint.lasting.shape if settings.family == "auto" else settings.shape
-    turned = settings.anisotropy or (settings.ratio is None and joint.lasting.ratio < 1)
-    fields = replace(settings, family=joint.lasting.family, shape=held, anisotropy=turned)
-    form = Form(fields, bool(joint.level), not isinstance(joint, Serial), joint.local)
+    form = _form_of(joint, settings)
     if len(data.visits) <= 2 * FIRST_LOOK:
         return _fit(data, form, 0.01, progress, joint)
     return _fit(_some_visits(data, _affordable(data, joint.local) // 3, joint.local), form, None, progress, joint)
+
+
+def plausible_joints(
+    data: Data, settings: FieldSettings, joint: Joint, generator: np.random.Generator, progress: Progress
+) -> list[Joint]:
+    """Equally likely ones of this fit's form, under weak priors that keep each variance away from 0 and infinity."""
+    search = JointSearch(data, _form_of(joint, settings), progress)
+    is_variance = np.isin(search.names, ("nugget", "sill0", "sill", "station", "own", "level"))
+    fitted = np.clip(search.point(joint), *search.bounds.T)
+    centre = np.where(
+        is_variance, np.maximum(fitted, np.log(0.02)), np.clip(fitted, *(search.bounds + np.array([0.5, -0.5])).T)
+    )
+
+    def energy(point: Array) -> tuple[float, Array]:
+        (deviance, slope, _), shares, steps = search.local(point), np.exp(point), (point - centre) / _PRIOR_DEVIATION
+        prior = np.where(
+            is_variance,
+            [shares - _PRIOR_SHAPE * point, shares - _PRIOR_SHAPE],
+            [steps**2 / 2, steps / _PRIOR_DEVIATION],
+        )
+        return deviance / 2 + prior[0].sum(), slope / 2 + prior[1]
+
+    return [search.build(point) for point in plausible_points(energy, centre, search.bounds, generator)]
+
+
+def _form_of(joint: Joint, settings: FieldSettings) -> Form:
+    held = joint.lasting.shape if settings.family == "auto" else settings.shape
+    turned = settings.anisotropy or (settings.ratio is None and joint.lasting.ratio < 1)
+    fields = replace(settings, family=joint.lasting.family, shape=held, anisotropy=turned)
+    return Form(fields, bool(joint.level), not isinstance(joint, Serial), joint.local)
 
 
 def _fit(data: Data, form: Form, tolerance: float | None, progress: Progress, start: object = None) -> Estimate:
