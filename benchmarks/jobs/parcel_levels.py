@@ -149,11 +149,12 @@ CASES = (
     Case("Fitted kriging", FITTED, 400, 100),
     Case("Normal scores", plain(Kriging(transform="normal_score").fit), 100, 100),
     Case("The risk map's choice", CHOSEN, 100, 100),
-    Case("Forest", plain(Forest().fit), 200, 60),
-    Case("Co-kriging", co_kriged, 240, 60),
-    Case("Network", network, 60, 60),
-    Case("Gamma regression", gamma, 150, 60),
-    Case("Proportions", proportions, 150, 60),
+    Case("Forest", plain(Forest().fit), 200, 100),
+    Case("Co-kriging", co_kriged, 240, 100),
+    Case("Network", network, 60, 100),
+    Case("Gamma regression", gamma, 150, 100),
+    Case("Proportions", proportions, 150, 100),
+    Case("Network, too large to vary", network, 200, 40),
 )
 
 

@@ -23,7 +23,8 @@ from .base import Chance, Sampler, Scatter, Surfaces
 from .scales import NormalScatter, Scale
 
 _VARIANTS = 200
-MOST_UNCERTAIN_VISITS = 2500  # a larger network's covariance is taken as known
+# A larger network's covariance is better known and costs minutes to vary, so it is held.
+MOST_UNCERTAIN_VISITS, MOST_VISITS_TIMES_STATIONS = 2500, 100_000
 
 
 def predicted_scores(model: FittedKriging, targets: Targets, progress: Progress) -> tuple[Array, Array]:
@@ -82,7 +83,8 @@ class NetworkSampler(Sampler):
         self.model, self.targets, self.sites = model, targets, snapshot.anchors
         self.typical, self.fields = max(snapshot.fields, key=lambda variogram: variogram.sill), len(snapshot.fields)
         covariance, data, self.variants = model.estimate.covariance, model.regression.data, []
-        if isinstance(covariance, Joint) and not covariance.local and len(data.visits) <= MOST_UNCERTAIN_VISITS:
+        most = min(MOST_UNCERTAIN_VISITS, MOST_VISITS_TIMES_STATIONS / len(self.sites))
+        if isinstance(covariance, Joint) and len(data.visits) <= most:
             self.variants = plausible_joints(data, model.fields, covariance, np.random.default_rng(seed), progress)
         self.varies, self.centre = bool(self.variants), snapshot
         rows = model.mapped_rows()
