@@ -35,6 +35,7 @@ def test_bends_are_as_large_as_the_error_of_normal_scores():
         errors[-1] /= values.std() / NormalScore.fit(values).forward(values).std()
     bends = Bends.rehearsed(np.zeros(80), generator.normal(size=(80, 600)), by_ranks=True)
     np.testing.assert_allclose(bends.to_true(np.array([[-1.0], [0.5]])).std(axis=1), np.std(errors, axis=0), rtol=0.15)
+    np.testing.assert_allclose(bends.to_true(np.array([[-1.0], [0.5]])).mean(axis=1), [-1, 0.5], atol=0.03)
     scores = generator.normal(0, 3, (50, 600))
     assert np.quantile(np.abs(bends.to_fitted(bends.to_true(scores)) - scores), 0.99) < 0.01
 
@@ -78,11 +79,16 @@ def test_many_samples_still_leave_the_family_open_unless_it_was_named():
 
 
 def test_hamiltonian_points_have_the_density_and_keep_to_what_is_held():
-    """The first coordinate is the logarithm of a gamma variable of shape 2, and the second is normal about it."""
+    """The first coordinate is the logarithm of a gamma variable of shape 2, and the second is normal about it.
+
+    The slope is a little wrong, as one by differences may be: only the rule for accepting keeps the density right.
+    """
 
     def energy(point):
         gap = (point[1] - point[0]) / 0.1
-        return np.exp(point[0]) - 2 * point[0] + gap**2 / 2, np.array([np.exp(point[0]) - 2 - 10 * gap, 10 * gap, 1])
+        return np.exp(point[0]) - 2 * point[0] + gap**2 / 2, np.array(
+            [0.6 * (np.exp(point[0]) - 2) - 10 * gap, 10 * gap, 1]
+        )
 
     generator, bounds = np.random.default_rng(0), np.array([[-9, 9], [-9, 9], [3, 3]])
     points = np.vstack([plausible_points(energy, np.array([0.7, 0.7, 3]), bounds, generator) for _ in range(60)])
