@@ -8,7 +8,7 @@ from sillmap.core.data.samples.cleaning import samples_from_table
 from sillmap.core.data.samples.sites import Targets
 from sillmap.core.engines.covariance import scoring
 from sillmap.core.ground.errors import Cancelled, InputError
-from sillmap.core.ground.progress import Progress
+from sillmap.core.ground.progress import Kind, Progress
 from sillmap.core.models.spatiolongitudinal import FieldSettings, SpatioLongitudinal, spatial
 from sillmap.core.models.spatiolongitudinal.clock import Clock
 from sillmap.core.validation.scores import cross_validate
@@ -180,3 +180,17 @@ def test_cancelling_stops_the_fit():
 
     with pytest.raises(Cancelled):
         fit(TABLE, progress=Progress(Stopper()), structure="joint")
+
+
+@pytest.mark.parametrize(
+    ("values", "words"),
+    [
+        (TABLE.z + 4 * (TABLE.year == 2002), "rises and falls"),
+        (np.exp(TABLE.z / 2), "strongly skewed"),
+        (np.maximum(TABLE.z, TABLE.z.quantile(0.6)), "are exactly"),
+    ],
+)
+def test_what_makes_intervals_unreliable_bars_a_trusted_verdict(values, words):
+    progress = Progress()
+    fit(TABLE.assign(z=values), progress=progress, time_effect="linear")
+    assert any(note.kind is Kind.DOUBT and words in note.message for note in progress.notes)

@@ -9,7 +9,7 @@ from scipy import stats
 from sillmap.core.data.samples.predictors import Predictors
 from sillmap.core.data.samples.sites import Samples, Targets
 from sillmap.core.ground.errors import FileFormatError, InputError
-from sillmap.core.ground.progress import Progress
+from sillmap.core.ground.progress import Kind, Progress
 from sillmap.core.models.base import Criterion
 from sillmap.core.models.regression import Regression, penalised, structure
 from sillmap.core.models.storage import load_model, model_text, save_model
@@ -284,3 +284,17 @@ def test_awkward_input_gets_a_sound_fit_and_a_note(model, change, words):
     assert np.isfinite(summaries(fit, samples.as_targets())).all()
     assert fit.residuals.fitted.mean() == pytest.approx(samples.values.mean(), rel=0.15)
     assert np.isfinite(cross_validate(fit).crps)
+
+
+@pytest.mark.parametrize(
+    ("model", "change"),
+    [
+        (Regression(A), with_values(np.square)),
+        (Regression(A), lambda samples: replace(samples, values=2 * samples.columns["a"])),
+        (Regression(A, "poisson"), with_values(lambda values: np.round(10 * values))),
+    ],
+)
+def test_what_makes_intervals_unreliable_bars_a_trusted_verdict(model, change):
+    progress = Progress()
+    model.fit(change(simulate(1)), progress)
+    assert any(note.kind is Kind.DOUBT for note in progress.notes)

@@ -159,7 +159,7 @@ def remark_on(part: Part, progress: Progress) -> None:
             squares = find_residuals(part.samples, part, None, 0).jittered ** 2
         pearson = float(squares.sum())
         if pearson > 1.3 * freedom and chdtrc(freedom, pearson) < 0.001:
-            progress.warn(
+            progress.doubt(
                 translate(
                     "The counts vary {ratio} times as much as the Poisson family allows, so intervals are too narrow. "
                     "Add groups or a spatial field, or use the Gamma family.",
@@ -188,9 +188,9 @@ def _remark_on_normal(part: Part, progress: Progress) -> None:
     values = part.samples.values
     errors = find_residuals(part.samples, part, None, 0).jittered * np.sqrt(part.estimates.dispersion)
     if errors.std() <= 1e-9 * values.std():
-        progress.warn(translate("The terms fit the values exactly. Is a covariate the measured value in disguise?"))
+        progress.doubt(translate("The terms fit the values exactly. Is a covariate the measured value in disguise?"))
     elif values.min() >= 0 and np.mean((errors / errors.std()) ** 3) > max(1, 3 * np.sqrt(6 / len(values))):
-        progress.warn(
+        progress.doubt(
             translate(
                 "The residuals are skewed to the right, so the normal family's intervals and probabilities are "
                 "unreliable. Try the Gamma family."

@@ -47,7 +47,7 @@ def comment(model: FittedPanel, progress: Progress) -> None:
     values, counts = np.unique(panel.values[~model.design.censored], return_counts=True)
     plain = model.default_threshold() is None
     if plain and counts.max() > len(panel) / 2:
-        progress.warn(
+        progress.doubt(
             translate(
                 "{share} of the values are exactly {value}: normal intervals describe such data badly.",
                 share=format_share(counts.max() / len(panel)),
@@ -55,7 +55,7 @@ def comment(model: FittedPanel, progress: Progress) -> None:
             )
         )
     elif plain and abs(skewness) > 1 + 2 * np.sqrt(6 / len(panel.names)):
-        progress.warn(
+        progress.doubt(
             translate(
                 "The residuals are strongly skewed (skewness {skewness}), but intervals and probabilities assume "
                 "normal errors. Consider a transform, such as the logarithm or normal scores.",
@@ -87,7 +87,7 @@ def comment(model: FittedPanel, progress: Progress) -> None:
                 translate("The main field reaches beyond the network, so its sill and range are poorly determined.")
             )
     if common_swing(model) < 1e-3:
-        progress.warn(
+        progress.doubt(
             translate(
                 "The whole network rises and falls together more than this model allows, so its errors are too small, "
                 "above all for new times. Choose a level per time, or for forecasts a drifting level."
