@@ -44,6 +44,7 @@ def test_limits_are_read_as_people_write_them(text, expected):
     [
         ("", "Give the limits"),
         ("Pb 100", "not a limit"),
+        ("Pb >= 6", "not a limit"),
         ("Pb=high", "not a number"),
         ("Pb=1,500", "thousands"),
         ("Pb=1; pb=2", "two limits"),

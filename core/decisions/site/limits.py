@@ -34,7 +34,7 @@ def limits_in_text(text: str) -> list[Stated]:
         while line:
             match = re.fullmatch(r"([^=]+)=([^=]*?)(?:,(?= |[^\W\d])([^=]+=.*))?", line.strip())
             match = match or re.fullmatch(r"([^=]+):([^=:]*)()", line.strip())
-            if match is None:
+            if match is None or match[1].rstrip().endswith(">"):  # pH>=6 may be a least value
                 raise InputError(
                     translate("'{text}' is not a limit. Write limits as Pb=100; Zn=500.", text=line.strip()[:60])
                 )

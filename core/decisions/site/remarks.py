@@ -10,7 +10,7 @@ import numpy as np
 from ...data.samples.sites import Samples
 from ...ground.progress import Kind, Progress
 from ...ground.text import format_share, translate
-from ...validation.verdict import Verdict, beyond_the_data, cannot_tell, judge
+from ...validation.verdict import Verdict, beyond_the_data, cannot_tell, judge, little_skill
 from ..maps.footprint import Footprint
 from ..parcels.assessment import Total
 from ..parcels.remarks import area_words, remark_on_hot_spots, remark_on_overlaps, remark_on_reach, three_digits
@@ -44,7 +44,9 @@ def judge_site(site: Site, progress: Progress) -> Verdict:
         "The probabilities can be trusted among the samples: in cross-validation, some limit was exceeded about as "
         "often as predicted."
     )
-    return replace(verdict, headline=headline, evidence=verdict.evidence[:1])
+    return replace(
+        verdict, headline=f"{headline} {little_skill(validation, ANY)}".strip(), evidence=verdict.evidence[:1]
+    )
 
 
 def remark_on_variables(site: Site, progress: Progress) -> None:
