@@ -194,3 +194,11 @@ def test_what_makes_intervals_unreliable_bars_a_trusted_verdict(values, words):
     progress = Progress()
     fit(TABLE.assign(z=values), progress=progress, time_effect="linear")
     assert any(note.kind is Kind.DOUBT and words in note.message for note in progress.notes)
+
+
+def test_a_day_is_not_taken_for_its_midnight():
+    hours = TABLE.year.map(lambda year: f"2024-03-30 {year - 2001:02}:00")
+    model = fit(TABLE.assign(year=hours))[0]
+    assert model.at_time("2024-03-30T00:00").time
+    with pytest.raises(InputError, match="cannot be read"):
+        model.at_time("2024-03-30")

@@ -112,15 +112,23 @@ class Clock:
             known.update({label: time for label, time in zip(others, times) if np.isfinite(time)})
         for label in others:
             if label not in known:
-                raise InputError(
-                    translate(
-                        "The time '{time}' cannot be read. Write it as in '{name}', for example '{example}'.",
-                        time=label[:40],
-                        name=self.name,
-                        example=self.labels[-1],
-                    )
-                )
+                raise self._unreadable(label)
         return np.array([known[label] for label in labels.tolist()], float)[index]
+
+    def require_hour(self, label: str) -> None:
+        """Among hourly times, a date alone would pass for its midnight."""
+        if self.unit == "day" and self.step < 0.9 and label not in ("", *self.labels) and ":" not in label:
+            raise self._unreadable(label)
+
+    def _unreadable(self, label: str) -> InputError:
+        return InputError(
+            translate(
+                "The time '{time}' cannot be read. Write it as in '{name}', for example '{example}'.",
+                time=label[:40],
+                name=self.name,
+                example=self.labels[-1],
+            )
+        )
 
     def index(self, times: Array) -> Array:
         """Each time's place among the sampled ones, or -1."""

@@ -137,6 +137,7 @@ class FittedPanel(FittedModel):
         return self.transform.threshold if isinstance(self.transform, Indicator) else None
 
     def at_time(self, time: str) -> FittedPanel:
+        self.panel.clock.require_hour(time.strip())
         self.design.require_extendable(self.panel.clock.read(np.array([time.strip()])))
         return replace(self, time=time.strip())
 
