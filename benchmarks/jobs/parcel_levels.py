@@ -102,7 +102,13 @@ def co_kriged(site: Site) -> Survey:
     field, places, own = site.field(), PLACES[site.rows], slice(len(site.rows) // 4)
     reading = Samples(places, np.exp(0.8 * field + 0.6 * site.field() + site.noise()), name="reading")
     samples = Samples(places[own], np.exp(field + site.noise())[own])
-    return site.log_normal(CoKriging([reading], transform="log").fit(samples), field)
+    among = site.soil.sill * site.ground.correlation(site.rows, site.rows)
+    across = np.hstack([among[:, own], 0.8 * among])
+    measured = np.vstack([across[own], np.hstack([0.8 * among[:, own], among])])
+    weights = np.linalg.solve(measured + site.soil.nugget * np.eye(len(measured)), across.T).T
+    mean = weights @ np.log(np.r_[samples.values, reading.values])
+    fields = site.generator.multivariate_normal(mean, among - weights @ across.T, TRUTHS, method="cholesky")
+    return site.log_normal(CoKriging([reading], transform="log").fit(samples), fields.T)
 
 
 def network(site: Site) -> Survey:

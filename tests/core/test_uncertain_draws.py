@@ -91,7 +91,7 @@ def test_hamiltonian_points_have_the_density_and_keep_to_what_is_held():
         )
 
     generator, bounds = np.random.default_rng(0), np.array([[-9, 9], [-9, 9], [3, 3]])
-    points = np.vstack([plausible_points(energy, np.array([0.7, 0.7, 3]), bounds, generator) for _ in range(60)])
+    points = np.vstack([plausible_points(energy, np.array([0.7, 0.7, 3]), bounds, generator) for _ in range(300)])
     assert (np.exp(points[:, 0]).mean(), np.exp(points[:, 0]).var()) == pytest.approx((2, 2), rel=0.12)
     assert np.std(points[:, 1] - points[:, 0]) == pytest.approx(0.1, rel=0.1) and np.all(points[:, 2] == 3)
 
