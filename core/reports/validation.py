@@ -62,12 +62,17 @@ def draw_reliability(panel: Any, classes: Sequence[ForecastClass]) -> None:
     for item in classes:
         colour = ORANGE if item.is_off else BLUE
         panel.plot([item.said] * 2, [item.low, item.high], color=colour, linewidth=1)
-        panel.plot(item.said, item.seen, "o", color=colour, ms=5)
+        panel.plot(item.said, item.seen, "D" if item.overall else "o", color=colour, ms=7 if item.overall else 5)
     panel.set(xlabel=translate("Predicted probability"), ylabel=translate("Observed share"))
 
 
 def reliability_caption() -> str:
-    return translate(
+    classes = translate(
         "In the reliability diagram, the 95% bars of trustworthy probabilities reach the grey band; any that miss it "
         "are orange."
     )
+    overall = translate(
+        "The diamond is all the samples together: it is orange if it lies outside the band and its bar misses the "
+        "diagonal."
+    )
+    return f"{classes} {overall}"

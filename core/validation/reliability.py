@@ -18,11 +18,15 @@ class ForecastClass(NamedTuple):
     seen: float  # the share that exceeded
     low: float  # its 95% interval
     high: float
+    overall: bool = False  # all the samples together
 
     @property
     def is_off(self) -> bool:
         """Whether the gap is both beyond chance and large enough to matter."""
-        return bool(max(self.low - self.said, self.said - self.high) > tolerance(self.said))
+        beyond_chance = max(self.low - self.said, self.said - self.high)
+        if self.overall:  # one test rather than seven, so it needs no margin against false alarms
+            return bool(beyond_chance > 0 and abs(self.said - self.seen) > tolerance(self.said))
+        return bool(beyond_chance > tolerance(self.said))
 
 
 def tolerance(probability: float | Array) -> float | Array:
@@ -31,7 +35,7 @@ def tolerance(probability: float | Array) -> float | Array:
 
 
 def forecast_classes(validation: Validation, limit: Limit, rows: Array | None = None) -> list[ForecastClass]:
-    """Clopper-Pearson intervals, for the number of independent samples that each class is worth."""
+    """Clopper-Pearson intervals, for the number of independent samples that each class is worth; then all together."""
     rows = np.arange(len(validation.measured)) if rows is None else rows
     forecast = limit.probability(validation.distribution)
     alike = 0.0
@@ -52,7 +56,18 @@ def forecast_classes(validation: Validation, limit: Limit, rows: Array | None = 
         low = betaincinv(size * seen, size * (1 - seen) + 1, 0.025) if seen > 1e-9 else 0.0
         high = betaincinv(size * seen + 1, size * (1 - seen), 0.975) if seen < 1 - 1e-9 else 1.0
         found.append(ForecastClass(float(forecast[own].mean()), seen, float(low), float(high)))
-    return found
+    return found + _overall(validation, limit, forecast[rows], rows)
+
+
+def _overall(validation: Validation, limit: Limit, forecast: Array, rows: Array) -> list[ForecastClass]:
+    """A bias that all classes share can be too small to show in any one of them."""
+    outcomes, weights = limit.weighted_outcomes(validation.lower[rows], validation.upper[rows])
+    if np.isnan(weights).any():
+        return []
+    gaps, seen = weights * outcomes - forecast, float(np.mean(weights * outcomes))
+    effect = design_effect(gaps, None if validation.units is None else validation.units[rows])
+    margin = 1.96 * float(np.sqrt(gaps.var() * effect / len(rows)))
+    return [ForecastClass(float(forecast.mean()), seen, max(seen - margin, 0), min(seen + margin, 1), True)]
 
 
 def design_effect(values: Array, units: Array | None) -> float:

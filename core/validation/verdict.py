@@ -145,8 +145,16 @@ def _faults_of_probabilities(validation: Validation, limit: Limit) -> Iterator[s
         yield translate("Too many samples cannot tell whether they exceed the threshold to check it.")
     elif not _is_clear(_brier_of_guessing(validation, limit) - validation.sample_brier(limit), validation):
         yield translate("In cross-validation it was not clearly better than giving every place the same probability.")
-    faults = [_miss(item.said, item.seen, limit) for item in forecast_classes(validation, limit) if item.is_off]
-    if faults:
+    off = [item for item in forecast_classes(validation, limit) if item.is_off]
+    if off and off[-1].overall:
+        yield translate(
+            "The probabilities are biased: in cross-validation they averaged {said}, but {seen} of the samples lay on "
+            "that side of the threshold. The model's distribution may not suit the values, as when a few are extreme: "
+            "try normal scores or another model. Samples that lie in clusters can also cause this.",
+            said=format_share(off[-1].said),
+            seen=format_share(off[-1].seen),
+        )
+    if faults := [_miss(item.said, item.seen, limit) for item in off if not item.overall]:
         yield translate(
             "The probabilities are off: in cross-validation, {faults}. Try another model.", faults="; ".join(faults)
         )

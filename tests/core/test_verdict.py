@@ -53,13 +53,16 @@ def test_a_long_panel_is_judged_by_all_its_visits():
 
 
 def test_the_diagram_marks_just_what_the_verdict_names():
-    counts = []
+    counts, biased = [], []
     for shift in np.linspace(0, 0.6, 7):
         (validation, samples), panel = case(shift=shift), Figure().subplots()
         draw_reliability(panel, forecast_classes(validation, LIMIT))
         marked = sum(line.get_color() == ORANGE and line.get_marker() == "o" for line in panel.lines)
         counts.append(marked)
-        assert judge(validation, LIMIT, samples).text.count("where it said") == marked
+        biased.append(any(line.get_color() == ORANGE and line.get_marker() == "D" for line in panel.lines))
+        text = judge(validation, LIMIT, samples).text
+        assert text.count("where it said") == marked and ("are biased" in text) == biased[-1]
+    assert biased[-1] and not biased[0]
     assert counts[0] == 0 and counts[-1] > 2
 
 
@@ -86,3 +89,10 @@ def test_a_trusted_map_with_little_skill_says_so_in_its_headline(limit):
 def test_a_risk_of_lying_below_is_not_called_exceeding(shift):
     text = verdict(Limit(0.5, below=True), shift=shift).text
     assert "fell below the threshold" in text and "exceeded" not in text
+
+
+@pytest.mark.parametrize("limit", [LIMIT, Limit(0.5, below=True)])
+@pytest.mark.parametrize("shift", [-0.55, 0.5])
+def test_a_bias_too_small_to_show_in_any_class_is_found_in_all_together(limit, shift):
+    texts = [verdict(limit, seed=seed, count=120, shift=shift).text for seed in range(40)]
+    assert np.mean(["are biased" in text for text in texts]) > 0.7 > np.mean(["are off" in text for text in texts])
