@@ -13,6 +13,7 @@ from sillmap.core.decisions.site.correlation import error_correlation, noise_cor
 from sillmap.core.decisions.site.layers import Layer, split_by_layer, usual_layers
 from sillmap.core.decisions.site.limits import Stated, in_unit_of, limits_in_table, limits_in_text, match_limits
 from sillmap.core.decisions.site.model import site_risk
+from sillmap.core.decisions.site.remarks import judge_site
 from sillmap.core.decisions.site.totals import site_parcels
 from sillmap.core.decisions.site.union import Union
 from sillmap.core.engines.covariance.variogram import Structure, Variogram
@@ -173,3 +174,12 @@ def test_a_sparse_layer_learns_from_the_one_above():
     site = site_risk([samples], {"value": np.median(lower)})
     said = site.chances(points[20:] + 1).by_layer[1]
     assert np.mean((said - (lower[20:] > np.median(lower))) ** 2) < 0.1  # 0.25 for a guess
+
+
+@pytest.mark.parametrize(("strength", "weak"), [(0.4, True), (2, False)])
+def test_a_trusted_site_with_little_skill_says_so(strength, weak):
+    generator = np.random.default_rng(1)
+    points = generator.uniform(0, 1000, (500, 2))
+    values = strength * gaussian_field(generator, points, 200) + generator.normal(size=500)
+    verdict = judge_site(site_risk([Samples(points, values)], {"value": np.median(values)}), Progress())
+    assert verdict.trusted and ("barely tells places apart" in verdict.headline) == weak
