@@ -11,6 +11,7 @@ import numpy as np
 from ...data.samples.predictors import Predictors
 from ...data.samples.sites import Samples
 from ...engines.covariance.fitting import observe
+from ...engines.covariance.remarks import SKEWED
 from ...ground.arrays import Array
 from ...ground.errors import FitError, InputError, SillmapError
 from ...ground.parallel import map_tasks
@@ -92,6 +93,8 @@ def choose_model(
     model, validation, trials = _combine(trials, samples)
     for trial in trials:
         for note in trial.notes if trial.weight else ():
+            if note.topic == SKEWED and trial.weight <= 0.5:  # the blend's errors are not that member's
+                continue
             if note.warning or trial.weight == 1:
                 progress.add(note)
     progress.inform(translate("Chosen: {title}.", title=model.title()))

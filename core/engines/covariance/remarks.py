@@ -18,6 +18,7 @@ from .variogram import Variogram
 FEWEST_TO_FIT = 8
 FEWEST_TO_TRUST = 30
 FEWEST_MEASURED, FEWEST_MEASURED_TO_TRUST = 3, 8
+SKEWED = "skewed"  # the topic of the warning that normal errors do not suit the values
 
 
 def describe(variogram: Variogram, unit: str) -> str:
@@ -173,5 +174,6 @@ def warn_if_skewed(observations: Observations, progress: Progress) -> None:
                 "The values are strongly skewed (skewness {skewness}), but intervals, probabilities and tests assume "
                 "normal errors. Choose the log or normal-score transform.",
                 skewness=round(skewness, 1),
-            )
+            ),
+            SKEWED,
         )
