@@ -7,7 +7,7 @@ from shapely.geometry import box
 from sillmap.core import Kriging, Progress, Samples, Structure, Targets, Variogram
 from sillmap.core.decisions.design.knowledge import kriging_variance
 from sillmap.core.decisions.design.planner import DRAWN, Planner
-from sillmap.core.decisions.design.probability import Site
+from sillmap.core.decisions.design.probability import NoRoom, Site
 from sillmap.core.decisions.design.region import Region
 from sillmap.core.decisions.design.variance import Landscape, Placement
 from sillmap.tests.support.data import gaussian_field
@@ -97,3 +97,9 @@ def test_threshold_seeking_points_cut_the_misclassified_area_more_than_random_on
             row.append(np.mean((again.predict(Targets(grid)).mean() > 0.8) != (values[30:] > 0.8)))
         wrong.append(row)
     assert stats.t.cdf(stats.ttest_rel(*np.transpose(wrong))[0], len(wrong) - 1) < 0.05  # one-sided
+
+
+def test_no_room_at_all_is_refused_with_the_number_asked_for():
+    planner = Planner(Site(SQUARE, np.array([[50.0, 50.0]]), 200), "variance", variogram=VARIOGRAM)
+    with pytest.raises(NoRoom, match="Only 0 of the 4 points"):
+        planner.design(4, Progress())

@@ -185,18 +185,19 @@ class Planner:
         return existing[np.unique(nearest)]
 
     @cached_property
-    def landscape(self) -> Landscape:
+    def _candidates(self) -> Array:
         region = self.site.region if self.doubtful is None else Region(self.doubtful.shapes)
         candidates = region.even(CANDIDATES, self._generator(4))
         if self.doubtful is not None:  # the lattice may pass a small parcel by
             own = np.vstack([points for points, _ in self.doubtful.nodes])
             candidates = np.vstack([candidates, own[region.contains(own)]])
-        candidates = self.site.clear_of_existing(candidates)
-        if not len(candidates):
-            raise NoRoom(1, 0)
+        return self.site.clear_of_existing(candidates)
+
+    @cached_property
+    def landscape(self) -> Landscape:
         if self.doubtful is None:
-            return Landscape(self.known_variogram, self._existing, candidates, self._nodes, self._weights)
-        return self._of_parcels(self.doubtful, self._existing, candidates)
+            return Landscape(self.known_variogram, self._existing, self._candidates, self._nodes, self._weights)
+        return self._of_parcels(self.doubtful, self._existing, self._candidates)
 
     def _of_parcels(self, doubtful: Doubtful, existing: Array, candidates: Array) -> Landscape:
         (points, averages), weights = zip(*doubtful.nodes), doubt_weights(doubtful.chances, np.ones(1))
@@ -205,6 +206,8 @@ class Planner:
     def _lay_out(self, size: int) -> Array:
         if self.method in DRAWN:
             return DRAWN[self.method](self.site, size, self._generator(0))
+        if not len(self._candidates):
+            raise NoRoom(size, 0)
         greedy = Optimiser(self.landscape, size, self.site.spacing)
         greedy.fill()
         start = greedy.points
