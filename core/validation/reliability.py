@@ -64,7 +64,8 @@ def _overall(validation: Validation, limit: Limit, forecast: Array, rows: Array)
     outcomes, weights = limit.weighted_outcomes(validation.lower[rows], validation.upper[rows])
     if np.isnan(weights).any():
         return []
-    gaps, seen = weights * outcomes - forecast, float(np.mean(weights * outcomes))
+    gaps: Array = weights * outcomes - forecast
+    seen = float(np.mean(weights * outcomes))
     effect = design_effect(gaps, None if validation.units is None else validation.units[rows])
     margin = 1.96 * float(np.sqrt(gaps.var() * effect / len(rows)))
     return [ForecastClass(float(forecast.mean()), seen, max(seen - margin, 0), min(seen + margin, 1), True)]
