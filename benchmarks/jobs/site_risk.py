@@ -114,6 +114,8 @@ def figures(sites: Sequence[dict[str, Array]], layered: bool) -> Iterator[Figure
         job + "any exceeds, worst class", worst_gap(found["said"]), worst_gap(found["independent"]), "if independent"
     )
     said, seen = found["parcel said"], found["parcel seen"]
+    gaps = pd.Series(said - seen).groupby(np.digitize(said, CLASSES)).mean()
+    yield Figure(job + "a parcel's p_any above the truth, by class", ", ".join(f"{100 * gap:+.0f}" for gap in gaps))
     for name, chosen, sign in (("exceeds", said >= LEVEL, 1), ("clear", said <= 1 - LEVEL, 0)):
         stated = np.mean(said[chosen] if sign else 1 - said[chosen])
         yield Figure(
