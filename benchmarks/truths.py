@@ -51,9 +51,11 @@ class Ground:
         return self._stock[generator.choice(_STOCK, count, replace=False)].T
 
     def given(self, rows: Array, values: Array, noise: float, count: int, generator: np.random.Generator) -> Array:
-        """Places × fields, given `values` (or a column of them each) at these places, measured with errors of variance `noise`."""
+        """Places × fields, given `values` at these places: one set, or a column a field. `noise` is their variance."""
         fields = self.others(count, generator)
-        misfit = values.reshape(len(rows), -1) - fields[rows] - np.sqrt(noise) * generator.normal(size=(len(rows), count))
+        misfit = (
+            values.reshape(len(rows), -1) - fields[rows] - np.sqrt(noise) * generator.normal(size=(len(rows), count))
+        )
         among = self.correlation(rows, rows) + (noise + 1e-9) * np.eye(len(rows))
         return fields + self.correlation(slice(None), rows) @ solve(among, misfit, assume_a="pos")
 

@@ -88,7 +88,7 @@ def _zone_map(risk: ParcelRisk, zones: Sequence[Any], scale: MapScale) -> Pictur
             level=format_share(risk.level),
         )
         + " "
-        + translate("In simulations with a fitted model, that chance was up to 10 points lower than stated.")
+        + translate("In simulations with a fitted model, that chance was up to 3 points lower than stated.")
     )
 
 

@@ -152,10 +152,7 @@ def site_findings(site: Site, parcels: SiteParcels | None) -> list[str]:
                 "The volume that exceeds is about {volume}.", volume=volume_words(parcels.volume())
             )
             total += "" if site.frame.metres else " " + translate("The map's unit is taken to be the metre.")
-        ranges = translate(
-            "Ranges are {level} intervals. Those of the totals are somewhat too narrow, as simulations show.",
-            level=level,
-        )
+        ranges = translate("Ranges are {level} intervals.", level=level)
         findings += [verdicts, total + " " + ranges]
     if not counts.any():
         return [
