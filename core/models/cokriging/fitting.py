@@ -29,6 +29,7 @@ from .rows import Rows
 BLOCK_ROWS, MOST_BLOCKS = 360, 8
 _ROUGH_AND_SMOOTH = (Structure("exponential", 1.0), Structure("matern", 1.0, shape=1.5))
 _STEP = 1e-6
+_NUGGET_PULL = 0.7  # turns the density of its logarithm from nugget^0.25 to nugget^0.6
 
 
 class Estimate(NamedTuple):
@@ -148,6 +149,12 @@ class Objective:
                 by_sill[number + 1] += np.bincount(pairs, slopes * correlation, size)
                 by_metric[number] += product(squares, np.bincount(places, slopes * weight, len(change)) * change)
         return self._with_priors(point, blocks.half_deviance(), by_sill.reshape(factors.shape), by_metric)
+
+    def for_draws(self, point: Array) -> tuple[float, Array]:
+        """With kriging's prior on the mapped variable's nugget, which keeps it further from 0 than a mode needs."""
+        value, slope = self(point)
+        slope[0] -= _NUGGET_PULL
+        return value - _NUGGET_PULL * point[0], slope
 
     def _with_priors(self, point: Array, value: float, by_sill: Array, by_metric: Array) -> tuple[float, Array]:
         factors, ranges, tilt = self.space.split(point)
