@@ -107,7 +107,9 @@ class FittedCoKriging(FittedModel):
         objective = Objective.of(table.rows, held, how.anisotropic, progress)
         objective.settle(how.start)
         space = objective.space
-        models = map(space.model, plausible_points(objective.for_draws, how.start, space.start_and_bounds()[1], generator))
+        models = map(
+            space.model, plausible_points(objective.for_draws, how.start, space.start_and_bounds()[1], generator)
+        )
         # Widened as predictions are, which also allows for the choice of scales.
         return [replace(item, sills=[self.widening * sill for sill in item.sills]) for item in models]
 
