@@ -39,10 +39,11 @@ def test_the_likelihoods_slope_is_that_of_its_values():
     samples, readings, _ = related_fields(0, cheap=60)
     rows = CoKriging([readings]).fit(samples).table.rows
     space = fitting._Space(2, 1400.0, None, True)
-    objective = fitting._Objective(rows, [np.arange(40), np.arange(40, 90)], space, Progress())
+    objective = fitting.Objective(rows, [np.arange(40), np.arange(40, 90)], space, Progress())
     point = space.start_and_bounds()[0] + np.random.default_rng(0).normal(0, 0.3, 13)
-    steps = [(objective(point + step)[0] - objective(point - step)[0]) / 2e-5 for step in 1e-5 * np.eye(13)]
-    np.testing.assert_allclose(objective(point)[1], steps, rtol=1e-3, atol=1e-4)
+    for function in (objective, objective.for_draws):
+        steps = [(function(point + step)[0] - function(point - step)[0]) / 2e-5 for step in 1e-5 * np.eye(13)]
+        np.testing.assert_allclose(function(point)[1], steps, rtol=1e-3, atol=1e-4)
 
 
 def test_it_beats_kriging_recovers_the_correlation_and_covers_the_truth():

@@ -87,14 +87,12 @@ class DenseSolver:
 def overall_drift(data: Observations, variogram: Variogram, complete: bool = False) -> Drift:
     """The coefficients from all locations, by Vecchia's approximation where there are many.
 
-    Among very many, a few thousand settle a mean, and the coarse levels a trend; covariates also learn from close ones.
+    Among very many, a few thousand all but settle a constant mean.
     """
     if len(data) <= 1000:
         blocks = whole(len(data))
-    elif complete or data.terms.predictors.covariates or len(data) <= 12_000:
+    elif complete or len(data.terms) > 1 or len(data) <= 12_000:
         blocks = ordered_blocks(data.coordinates, 200)
-    elif len(data.terms) > 1:
-        blocks = ordered_blocks(data.coordinates, 30)
     else:
         rows = spread_rows(len(data), 5000)
         blocks = [Block(rows[block.rows], block.given) for block in ordered_blocks(data.coordinates[rows])]
