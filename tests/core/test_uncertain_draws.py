@@ -127,7 +127,8 @@ def test_co_kriged_draws_give_an_areas_mean_its_exact_distribution():
 @pytest.mark.parametrize("name", ["co-kriging", "co-kriging, non-detects"])
 def test_co_kriged_draws_keep_near_the_map_between_the_readings(name):
     model, targets = fitted(name), replace(TARGETS, coordinates=TARGETS.coordinates + 30)
-    said, drawn = model.predict(targets), draw_maps(model, targets, 2000)
+    said = model.predict(targets)
+    drawn = np.hstack([draw_maps(model, targets, 500, seed=seed) for seed in range(8)])  # each has few parameter sets
     np.testing.assert_allclose((drawn.mean(axis=1) - said.mean()) / said.sd(), 0, atol=0.2)
     assert np.median(drawn.std(axis=1) / said.sd()) == pytest.approx(1, abs=0.1)
 
