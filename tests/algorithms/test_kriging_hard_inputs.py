@@ -188,6 +188,7 @@ def test_cancelling_midway_changes_no_file(tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"] * 3
 
 
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("output", ["OUTPUT", "OUTPUT_PARAMETERS", "OUTPUT_REPORT"])
 def test_a_full_disk_fails_the_run_and_changes_no_file(tmp_path, output):
     wanted = {output: earlier_outputs(tmp_path)[output]}

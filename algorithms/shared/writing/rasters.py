@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -66,9 +67,11 @@ class RasterWriter:
             self.dataset.FlushCache()
             if self.tiff != self.path:
                 gdal.Translate(str(self.path), self.dataset, format=self.driver)
-            self.close()
+            self.dataset = None
         if self.tiff != self.path:
             self.tiff.unlink()
 
     def close(self) -> None:
-        self.dataset = None
+        """After a failure, closing fails again, which must not hide the cause."""
+        with suppress(OSError), checked_gdal():
+            self.dataset = None
