@@ -78,7 +78,7 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Informed(FittedCoKriging):
-    """Co-kriging with neighbouring layers. Its draws take their pattern from `guide`, and need no new fits."""
+    """Co-kriging with neighbouring layers. When too large for its own draws, it takes their pattern from `guide`."""
 
     guide: FittedKriging | None = None
 
