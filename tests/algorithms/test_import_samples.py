@@ -43,6 +43,30 @@ def test_workbooks(kind, name, tmp_path):
     assert "(rows 10)" in result.log
 
 
+@pytest.mark.parametrize(
+    ("code", "used", "refused"),
+    [("&quot;&lt;&quot;0", True, True), ("&quot;&lt;&quot;0", False, False), ("[&lt;1]0.00;0", True, False)],
+)
+def test_a_mark_in_a_number_format_is_refused(code, used, refused, tmp_path):
+    changes = {
+        b"</numFmts>": f'<numFmt numFmtId="165" formatCode="{code}"/></numFmts>'.encode(),
+        b"</cellXfs>": b'<xf numFmtId="165"/></cellXfs>',
+        b'<c r="H9" ': b'<c r="H9" s="2" ' if used else b'<c r="H9" ',
+    }
+    path = tmp_path / "formatted.xlsx"
+    with zipfile.ZipFile(WORKBOOKS / "lab.xlsx") as source, zipfile.ZipFile(path, "w") as target:
+        for name in source.namelist():
+            content = source.read(name)
+            for old, new in changes.items():
+                content = content.replace(old, new)
+            target.writestr(name, content)
+    if refused:
+        with pytest.raises(QgsProcessingException, match="format of cell H9"):
+            run("importsamples", INPUT=path)
+    else:
+        assert run("importsamples", INPUT=path)["COUNT"] == 3
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_sheets_and_damaged_workbooks(kind, tmp_path):
     source = WORKBOOKS / f"lab.{kind}"

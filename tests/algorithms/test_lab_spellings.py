@@ -71,6 +71,8 @@ CENSORED = {
     "limit in the qualifier": wells(low(np.nan, TRUE), qualifier=low([f"<{value}" for value in VARIED])),
     "half the limit already": wells(low(VARIED / 2, TRUE), qualifier=low("U"), RL=low(VARIED, 1)),
     "limit in its own unit": wells(low("ND", TRUE.astype(str)), {"RL (mg/L)": VARIED / 1000}, unit="ug/L"),
+    "a column for the limit's unit": wells(low("ND", TRUE), {"RL": VARIED / 1000, "RL Unit": "mg/L"}, unit="ug/L"),
+    "another limit's unit": wells(low("ND", TRUE), {"LC": VARIED, "LD": 0.0005, "Unidad del LD": "mg/L"}, unit="ug/L"),
     "K at the limit": wells(VARIED, remark=low("K"), rl=low(VARIED, 1)),
     "below a limit": wells(VARIED, {"Below Detection Limit": low("Y", "N")}),
     "sign in the name": wells(VARIED, {"<LQ": low("Sí", "No")}),
@@ -132,6 +134,28 @@ def test_non_detects(modelled, case):
 def test_each_analyte_takes_its_own_marks(modelled, field, mark, other, its):
     table = WELLS[["x", "y"]].assign(**{mark: low("<"), field: VARIED, its: third("<", ""), other: TRUE[::-1]})
     assert_allclose(modelled(table, field)[0], np.column_stack([low(-np.inf, TRUE), VARIED]))
+
+
+@pytest.mark.parametrize(
+    "heading", ["{} Result|{} Q|{} RL", "{} (ug/L) Result|{} (ug/L) Qualifier|{} (ug/L) RL", "conc_{}|qual_{}|rl_{}"]
+)
+@pytest.mark.parametrize(("name", "other"), [("Zinc", "Lead"), ("Zinc (total)", "Zinc (dissolved)")])
+def test_a_result_takes_the_columns_named_like_it(modelled, heading, name, other):
+    own, others = (heading.replace("{}", analyte).split("|") for analyte in (name, other))
+    cells = (low(np.nan, TRUE), low("U", np.where(TRUE.argmax() == ROW, "R", "")), VARIED, UNLIKE, third("U", ""), 7)
+    bounds, doubts = modelled(WELLS[["x", "y"]].assign(**dict(zip(own + others, cells))), own[0])
+    assert_allclose(bounds, np.column_stack([low(-np.inf, TRUE), VARIED])[TRUE.argmax() != ROW])
+    assert not doubts
+
+
+@pytest.mark.parametrize("names", [("field_3", "Zn", "field_5", "Pb"), ("Zn", "Note", "Pb", "Note_2")])
+def test_marks_between_two_analytes_are_doubted(modelled, names):
+    cells = (low("<"), VARIED, third("<", ""), UNLIKE) if names[1] == "Zn" else (VARIED, low("U"), UNLIKE, "")
+    assert "(23), but it is not clear" in modelled(WELLS[["x", "y"]].assign(**dict(zip(names, cells))), "Zn")[1]
+
+
+def test_a_neighbours_own_marks_bring_no_doubt(modelled):
+    assert not modelled(WELLS[["x", "y"]].assign(As_ugL=VARIED, As_VQ=low("U"), Zn=TRUE), "Zn")[1]
 
 
 @pytest.mark.parametrize("words", DOUBTED)

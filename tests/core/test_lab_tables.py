@@ -166,6 +166,45 @@ def test_a_row_of_units_and_headings_give_units(read):
     assert {name: known.unit for name, known in facts.items()} == {"Zn": "mg/kg", "Pb (µg/L)": "µg/L", "lot (B)": ""}
 
 
+@pytest.mark.parametrize(
+    "head",
+    [
+        "Units,,,mg/kg,ug/kg\nLOR,,,5,1\nid,x,y,Zn,Cd",
+        "id,x,y,Zn,Cd\nCAS,,,7440-66-6,7440-43-9\nUnits,,,mg/kg,ug/kg",
+        ",,,Metals,\n,,,Zn,Cd\n,,,mg/kg,ug/kg\nEQL,,,5,1\nGuideline,,,7400,NL\nid,x,y,,",
+        "id,x,y,Zn,Cd\n,,,mg/kg,ug/kg\nC,5,6,9,9\nid,x,y,Zn,Cd\n,,,ppm,µg/kg",
+    ],
+)
+def test_units_and_names_among_rows_of_limits(head, read):
+    facts = read(f"{head}\nA,1,2,30,4\nB,3,4,50,6\n").facts
+    assert {name: known.unit for name, known in facts.items()} == {"Zn": "mg/kg", "Cd": "ug/kg"}
+
+
+def test_years_above_the_header_name_its_columns(read):
+    assert list(read(",,Zinc,Lead\n,,2019,2020\nx,y,,\n1,2,3,4\n5,6,7,8\n").facts) == ["2019", "2020"]
+
+
+@pytest.mark.parametrize("head", ["x,y,Zn\n,,mg/kg", "x,y,Zn (mg/kg)", "x,y,Zn"])
+def test_a_unit_that_changes_down_the_table_is_refused(head, read):
+    with pytest.raises(InputError, match="changes the unit of 'Zn"):
+        read(f"{head}\n1,2,300\n3,4,500\n,,%\n5,6,0.04\n")
+
+
+def test_limits_in_another_unit_take_that_of_the_results(read):
+    rows = "1,2,As,ND,ug/L,0.002,mg/L\n3,4,As,ND,ug/L,0.003,mg/L\n5,6,As,7,ug/L,0.002,mg/L\n"
+    assert results(read("x,y,analyte,result,unit,MDL,MDL Units\n" + rows), "As") == ([2, 3, 7], [0, 1], "ug/L")
+
+
+def test_a_column_a_sample_is_named(read):
+    with pytest.raises(InputError, match="Transpose"):
+        read("Sample,A,B,C\nEasting,1,2,3\nNorthing,4,5,6\nZinc,7,8,9\n")
+
+
+def test_a_mistyped_depth_is_named(read):
+    read("x,y,depth,Zn\n1,2,0-1,3\n3,4,1-2,5\n5,6,7.5.8.5,7\n7,8,,9\n")
+    assert "no top or bottom: 7.5.8.5 (1)." in read.log
+
+
 def test_repeats_are_never_averaged_and_an_unknown_column_pairs_them(read):
     table = read("x,y,visit,analyte,result\n1,2,a,As,1\n1.0,2,b,As.,2\n1,2,b,Zn,20\n1,2,a,Zn,10\n")
     assert [table.wide.fields[name].tolist() for name in ("visit", "As", "Zn")] == [["a", "b"], [1, 2], [10, 20]]

@@ -67,6 +67,11 @@ def test_a_tables_columns_are_found_or_asked_for():
     assert limits_in_table(table, FIELDS, "industry") == [("Pb", 3, "g/kg"), ("Zn", 30, "")]
 
 
+def test_a_row_of_units_serves_the_limits_below_it():
+    table = {"what": ["", "Pb", "Units", "Zn"], "homes": ["ug/kg", "500", "(%)", "7"]}
+    assert limits_in_table(table, FIELDS) == [("Pb", 500, "ug/kg"), ("Zn", 7, "%")]
+
+
 def test_a_limit_is_converted_or_refused():
     samples = Samples([[0, 0]], [1.0], unit="mg/kg")
     assert in_unit_of(samples, Stated("Hg", 500, "µg/kg"), Progress()) == 0.5

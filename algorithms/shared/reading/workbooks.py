@@ -21,6 +21,7 @@ from ....core.ground.errors import InputError
 from ....core.ground.progress import Progress
 from ....core.ground.text import translate
 from ..gdal_calls import checked_gdal
+from .number_formats import refuse_marks_in_formats
 
 MOST_UNPACKED_MEGABYTES = 300
 # GDAL hands over every cell as text. This is how it spells a number; 007 and 1.10 must have been text.
@@ -51,6 +52,8 @@ def read_workbook(path: Path, progress: Progress) -> dict[str, Rows]:
         )
     if sheets is None:
         raise _unreadable()
+    if driver == "XLSX":
+        refuse_marks_in_formats(path)
     if typed is not None:
         return {name: [[_from_1904(cell, typed) for cell in row] for row in rows] for name, rows in sheets.items()}
     return sheets

@@ -14,7 +14,7 @@ from ...ground.arrays import Array
 from .codes import Mark, holds_marks, read_mark
 from .labels import Cells, per_label, read_labels
 from .numbers import Numbers
-from .roles import columns_for, companions, name_words, role_of
+from .roles import columns_for, companions, gives_unit_of, name_words, role_of
 from .units import holds_units, is_ratio, unit_in_name
 
 Companions = Mapping[str, Sequence[str]]  # columns by role
@@ -98,8 +98,11 @@ def _is_restated(name: str) -> bool:
 
 
 def limit_unit_columns(limit: str, columns: Companions) -> list[str]:
-    """Those that give this limit's unit; none where it is the result's."""
+    """Those that give this limit's unit; none where it is the result's. EQuIS's `detection_limit_unit` serves all."""
     own = _paired(limit, columns["limit unit"])
+    owned = {name: [other for other in columns["limit"] if gives_unit_of(name, other)] for name in own}
+    shared = [name for name in own if not owned[name] or name_words(name) == ("detection", "limit", "unit")]
+    own = [name for name in own if limit in owned[name]] or shared
     if not any(map(_is_restated, columns["unit"])):
         return own
     alike = [name for name in columns["unit"] if _is_restated(name) == _is_restated(limit)]

@@ -124,7 +124,7 @@ def qualify(
         if (bounds := per_label(labels, lambda text: bool(re.match(r"[<>]=? ?\d", text)), bool)).any():
             results = _with_text(results, read(np.where(bounds, labels, "").tolist(), name))
     high = results.above | (marks == Mark.ABOVE)
-    limits, limit_units = read_limits(table, columns, high, read)
+    limits, limit_units = _in_units_of_results(*read_limits(table, columns, high, read), units)
     for name in columns["qualifier"]:
         at_limit = is_ambiguous(labels := read_labels(table[name])) & (results.values == limits) & (labels != "G")
         marks = np.where(at_limit, np.maximum(marks, Mark.BELOW), marks)
@@ -309,6 +309,17 @@ def _with_validity(results: Results, codes: Array, name: str, progress: Progress
             )
         )
     return replace(results, values=np.where(halved, 2, 1) * results.values, below=results.below | halved)
+
+
+def _in_units_of_results(limits: Array, own: Array, units: Array) -> tuple[Array, Array]:
+    """The limits and their units, converted where their row's result has a unit of the same kind and basis."""
+    limits, own = limits.copy(), own.astype(object)
+    for text in set(units[own != ""].tolist()):
+        wanted = read_unit(text)
+        alike = [it for it in set(own) if (read_unit(it).kind, read_unit(it).basis) == (wanted.kind, wanted.basis)]
+        rows = (units == text) & np.isin(own, alike) & bool(wanted.kind)
+        limits[rows], own[rows] = convert(limits[rows], own[rows].astype(str), text), text
+    return limits, own.astype(str)
 
 
 def _joined(first: Array, second: Array) -> Array:

@@ -100,6 +100,8 @@ OF_A_LABORATORY = re.compile(
 )
 _OF_A_WELL = re.compile("well|water|secchi|screen|casing")
 _DATUM = re.compile(r"gda|mga|nad|wgs|etrs|\d+")
+_UNIT_WORD = "(?:units?|uom|unidad|unidades)"
+_RESULT_WORDS = {(word,) for word in ("result", "results", "resultado", "value", "valor", "conc", "concentration")}
 _LENGTHS = ("m", "cm", "mm", "ft", "in", "mbgl")
 # Roles of columns that say something about one result.
 COMPANIONS = ("unit", "qualifier", "detected", "undetected", "limit", "limit unit")
@@ -126,13 +128,14 @@ def companions(names: Sequence[str], field: str, is_result: bool = False) -> dic
     """By role, the columns that speak of this field: named after it (`As_qual`), the table's own where the field is
     its result, or those that stand next to it."""
     found: dict[str, list[str]] = {role: [] for role in COMPANIONS}
-    stem = name_words(_without_brackets(field))
+    stems, bare = _stems(field), _before_last_brackets(field)
+    # `Zn Q (dissolved)` speaks of `Zn (dissolved)`, if there is one, and not of `Zn (total)`.
+    rivals = {name[len(bare) :] for name in names if _before_last_brackets(name) == bare} - {"", field[len(bare) :]}
     for name in names:
-        words = name_words(_without_brackets(name))
-        rests = [words[len(stem) :]] * (words[: len(stem)] == stem) + [words[: -len(stem)]] * (
-            words[-len(stem) :] == stem
-        )
-        for role in {_RANKED.get("".join(rest), ("", 0))[0] for rest in rests if stem} & set(COMPANIONS):
+        words = () if name.endswith(tuple(rivals)) else name_words(_before_last_brackets(name))
+        rests = [words[len(stem) :] for stem in stems if words[: len(stem)] == stem]
+        rests += [words[: -len(stem)] for stem in stems if words[-len(stem) :] == stem]
+        for role in {_whole_name(rest)[0] for rest in rests if name != field} & set(COMPANIONS):
             found[role].append(name)
     found["detected"] += [name for name in names if name.lower() == f"d_{field.lower()}"]  # as ProUCL writes it
     shared = names if is_result or role_of(field) == "result" else _neighbours(names, field)
@@ -159,6 +162,35 @@ def flag_names(names: Sequence[str], field: str) -> tuple[list[str], list[str], 
             break
         unclear.append(name)
     return [], [], unclear
+
+
+def gives_unit_of(name: str, limit: str) -> bool:
+    """As `RL Unit` and `Unidad del RL` do of `RL`."""
+    return _without_unit_word(name_words(name)) == "".join(name_words(_without_brackets(limit)))
+
+
+def _without_unit_word(words: tuple[str, ...]) -> str:
+    """The rest of a name that begins or ends with such a word; empty for any other."""
+    match = re.fullmatch(rf"{_UNIT_WORD} (?:of |del? )?(.+)|(.+) {_UNIT_WORD}", " ".join(words))
+    return (match[1] or match[2]).replace(" ", "") if match else ""
+
+
+def _whole_name(words: tuple[str, ...]) -> tuple[str, int]:
+    of_a_limit = _RANKED.get(_without_unit_word(words), ("", 0))[0] == "limit"
+    return _RANKED.get("".join(words), ("limit unit", len(_RANKED)) if of_a_limit else ("", 0))
+
+
+def _stems(field: str) -> set[tuple[str, ...]]:
+    """What other columns may call it: `Zinc (mg/kg) Result` is also `Zinc (mg/kg)` and `Zinc`."""
+    stems = set(map(name_words, (field[:120], _before_last_brackets(field), _without_brackets(field))))
+    for words in list(stems) if not role_of(field) else ():
+        stems |= {rest for word, rest in ((words[:1], words[1:]), (words[-1:], words[:-1])) if word in _RESULT_WORDS}
+    return stems - {()}
+
+
+@lru_cache(maxsize=4096)
+def _before_last_brackets(name: str) -> str:
+    return re.sub(r"(?<=.)[(\[][^()\[\]]*[)\]]?$", "", name[:120])
 
 
 def _neighbours(names: Sequence[str], field: str) -> Sequence[str]:
@@ -188,8 +220,8 @@ def _ranked(name: str) -> tuple[str, int]:
     under = _UNDER_A_LIMIT.fullmatch("<" * name.startswith("<") + whole)
     if under and _RANKED.get(under[5], ("", 0))[0] == "limit":
         return "undetected", len(_RANKED)
-    if whole in _RANKED:
-        return _RANKED[whole]
+    if (known := _whole_name(words))[0]:
+        return known
     core = "".join(word for word in words if not _IDLE.fullmatch(word))
     role = _RANKED.get(re.sub("^(determinand|parameter|analyte)(?=unit)", "", core), ("", 0))[0]
     if role in ("analyte", "unit", "qualifier", "detected", "undetected") and not name.endswith(DETECTION_SUFFIX):

@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
+from itertools import chain
 
 import numpy as np
 
 from ...ground.arrays import Array
 from ...ground.text import translate
-from .beside import Companions
+from .beside import Companions, columns_beside
 from .codes import Mark, holds_marks, is_ambiguous, marked_undetected, read_mark
 from .labels import Cells, listed, per_label, read_labels, tally
 from .numbers import MISSING_CODES, is_result
@@ -38,7 +39,7 @@ class Suspicions:
         results = self.results.take(rows)
         exact = results.present & ~results.below & ~results.above
         marks = [*self._ambiguous(rows[exact], name)] or [*self._flags(rows[exact], name)]
-        marks = marks or [*self._remarks(rows[~results.below], name)]
+        marks = marks or [*self._remarks(rows[~results.below & ~results.above], name)]
         return (*marks, *_codes(results.values[exact], name), *self._wrong_limit(rows[results.below], name))
 
     def unread(self, rows: Array, name: str) -> tuple[str, ...]:
@@ -118,14 +119,31 @@ class Suspicions:
 
     @cached_property
     def _remarking(self) -> dict[str, list[str]]:
-        """In a table with a row a result, the cells of other columns that speak of non-detects."""
+        """The cells of other columns that speak of non-detects."""
         found, read = {}, {name for names in self.columns.values() for name in names}
+        if "text" not in self.columns:
+            return {} if self.columns.get("qualifier") else self._marks_alongside(read)
         for column in [name for name in self.table if name not in read and not role_of(name)][:_MOST_SEARCHED]:
-            cells = set(self.table[column]) if "text" in self.columns and column != self.field else set()
+            cells = set(self.table[column]) if column != self.field else set()
             texts = {cell.strip() for cell in cells if isinstance(cell, str)} if len(cells) <= 200 else set()
             coded = holds_marks(texts | {"" for cell in cells if not isinstance(cell, str)})
             found[column] = [text for text in texts if (coded or 8 < len(text) < 40) and read_mark(text) is Mark.BELOW]
         return {column: texts for column, texts in found.items() if texts}
+
+    def _marks_alongside(self, read: set[str]) -> dict[str, list[str]]:
+        """Where each analyte has a column, marks under no telling name may belong to that on either side."""
+        names = [
+            name for name in self.table if name == self.field or not (name in read or name.endswith(DETECTION_SUFFIX))
+        ]
+        at, found = names.index(self.field), {}
+        for column in names[max(at - 1, 0) : at + 2]:
+            if column == self.field or role_of(column) or not holds_marks(cells := set(self.labels(column).tolist())):
+                continue
+            others = [name for name in names[max(at - 5, 0) : at + 6] if not role_of(name)]
+            others = [name for name in others if any(map(is_result, set(self.labels(name).tolist()) - cells))]
+            if not any(column in chain(*columns_beside(self.table, name).values()) for name in others):
+                found[column] = [cell for cell in cells if read_mark(cell) in (Mark.BELOW, Mark.ABOVE)]
+        return found
 
     def _remarks(self, rows: Array, name: str) -> Iterator[str]:
         for column, texts in self._remarking.items():

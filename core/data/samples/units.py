@@ -11,6 +11,7 @@ import numpy as np
 
 from ...ground.arrays import Array
 from .labels import commonest_first, per_label
+from .roles import role_of
 
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "mc": 1e-6, "m": 1e-3, "c": 1e-2, "d": 0.1, "": 1.0, "k": 1e3}
 _PREFIXED = {
@@ -133,7 +134,9 @@ def with_basis(unit: str, basis: str) -> str:
 
 
 def unit_in_name(name: str) -> str:
-    """`Zn (mg/kg)` and `Zn_mg/kg` give mg/kg."""
+    """`Zn (mg/kg)`, `Zn (mg/kg) Result` and `Zn_mg/kg` give mg/kg."""
+    before, _, word = name.rpartition(" ")
+    name = before if before.endswith((")", "]")) and role_of(word) in ("result", "limit") else name
     if (last := re.search(r"[_ ]([^_ ]+/[^_ ]+)$", name)) and is_ratio(last[1]):
         return last[1]
     match = re.search(r"[(\[] ?([^()\[\]]+?) ?[)\]]$", name)

@@ -13,7 +13,8 @@ from ..samples.labels import listed
 from ..samples.numbers import MISSING_WORDS
 from ..samples.roles import COMPANIONS, name_words, role_of
 from .axes import column_named, coordinate_columns, named_axis, no_such_column
-from .layout import Layout, is_number, mostly_numbers, unique_names
+from .cells import is_number, mostly_numbers
+from .layout import Layout, unique_names
 from .places import point_column
 from .settings import Cell, Settings, spell
 

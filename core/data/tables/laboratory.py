@@ -30,8 +30,9 @@ from ..samples.roles import COMPANIONS, columns_for, role_of
 from ..samples.suspicions import Suspicions
 from ..samples.units import kinds_of, read_unit, unit_in_name, with_basis
 from .axes import column_named, no_such_column
+from .cells import mostly_numbers
 from .joining import measured_columns
-from .layout import Layout, mostly_numbers
+from .layout import Layout
 from .marks import NumberReader
 from .settings import Settings
 

@@ -5,20 +5,19 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
 
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
 from ..samples.labels import listed
-from ..samples.numbers import MISSING_WORDS, is_result
 from ..samples.roles import role_of
 from ..samples.units import read_unit
 from .axes import named_pairs
+from .cells import has_number, is_number, mostly_numbers
+from .headings import is_subheading, names_above, with_other_unit_rows, with_second_row
 from .settings import Cell, Rows, Settings, spell
 
 _SEARCHED_IN_FULL = 200
-_NUMERIC = re.compile(r"[<>≤≥=+−(NSEWO-]{0,2} ?[.,]?\d[\d\s.,:/eE+°º'′\"″%)NSWO-]*")
 _SUMMARY = re.compile(
     r"((grand |sub)?total(s|es| general)?|sum|suma|mean|average|promedio|media|mediana?|m[ií]n(imum|imo)?"
     r"|m[aá]x(imum|imo)?|st(d|dev|andard deviation)|desviaci[oó]n( \w+)?)[.:]?",
@@ -53,7 +52,7 @@ def header_rows(rows: Rows, settings: Settings) -> list[int]:
     for index, row in enumerate(rows):
         if placing and all(column < len(row) and is_number(row[column]) for column in placing):
             continue
-        if index >= _SEARCHED_IN_FULL and _has_number(row):
+        if index >= _SEARCHED_IN_FULL and has_number(row):
             continue
         for axes in named_pairs(row, settings)[:8]:
             if all(not is_number(row[column]) and mostly_numbers(rows, column, 0.3, index + 1) for column in axes[:2]):
@@ -61,13 +60,6 @@ def header_rows(rows: Rows, settings: Settings) -> list[int]:
                 placing = axes[:2]
                 break
     return found
-
-
-def mostly_numbers(rows: Rows, column: int, share: float = 0.5, start: int = 0) -> bool:
-    """Whether more than this share of a column's first filled cells are numbers or results."""
-    cells = (rows[index][column] for index in range(start, len(rows)) if column < len(rows[index]))
-    filled = list(islice((cell for cell in cells if spell(cell).lower() not in MISSING_WORDS), 200))
-    return sum(is_number(cell) or is_result(spell(cell)) for cell in filled) > share * len(filled)
 
 
 def find_layout(rows: Rows, settings: Settings, progress: Progress) -> Layout:
@@ -82,14 +74,14 @@ def find_layout(rows: Rows, settings: Settings, progress: Progress) -> Layout:
     body = [index for index in range(top + 1, end) if _filled(rows[index]) and index not in repeated]
     if top > 0 and any(map(_filled, rows[:top])):
         progress.inform(translate("The header is on row {row}; what stands above it was skipped.", row=top + 1))
-        above = [spell(cell) for cell in _padded(rows[top - 1], width)]
+        above = [spell(cell) for cell in _padded(names_above(rows, top), width)]
         header = [name or (upper if sum(map(bool, above)) > 1 else "") for name, upper in zip(header, above)]
     if end < len(rows):
         progress.warn(translate("Another table starts on row {row}, and was not read.", row=end + 1))
     second = [""] * width
-    if top >= 0 and body and _is_subheading(rows, body[0]):
+    if top >= 0 and body and is_subheading(rows, body[0]):
         second = [spell(cell) for cell in _padded(rows[body[0]], width)]
-        header = _with_second_row(header, second)
+        header = with_second_row(header, second)
         progress.inform(
             translate(
                 "Row {row} holds units or subheadings, not a sample: {examples}.",
@@ -124,6 +116,7 @@ def find_layout(rows: Rows, settings: Settings, progress: Progress) -> Layout:
     names = unique_names(header, progress)
     units = {name: text.strip("()[]") for name, text in zip(names, second)}
     units = {name: text for name, text in units.items() if read_unit(text).known and read_unit(text).kind}
+    units = with_other_unit_rows(units, names, rows, top, body, settings)
     return Layout(names, [_padded(rows[index], width) for index in body], [index + 1 for index in body], units)
 
 
@@ -144,7 +137,7 @@ def _header(rows: Rows, headers: list[int], settings: Settings) -> int:
         return -1 if _is_sample(rows[first], settings) else first
     # A single row under such names, as for a site's centre in a title block, is not a table.
     spans = zip(headers, [*headers[1:], len(rows)])
-    tables = [start for start, end in spans if sum(map(_has_number, rows[start + 1 : min(end, start + 50)])) > 1]
+    tables = [start for start, end in spans if sum(map(has_number, rows[start + 1 : min(end, start + 50)])) > 1]
     tables = tables or headers[-1:]
     if not all(_same(rows[index], rows[tables[0]]) for index in tables):
         raise InputError(
@@ -165,25 +158,7 @@ def _is_sample(row: Sequence[Cell], settings: Settings) -> bool:
 
 def _names_columns(row: Sequence[Cell], settings: Settings) -> bool:
     roles = {role_of(spell(cell)) for cell in row} - {""}
-    return not _has_number(row) and (bool(named_pairs(row, settings)) or len(roles) > 1)
-
-
-def _is_subheading(rows: Rows, index: int) -> bool:
-    """Words over columns of numbers, which a sample with only a non-detect or no value does not have."""
-    words = [column for column, cell in enumerate(rows[index]) if spell(cell).lower() not in MISSING_WORDS]
-    if _has_number(rows[index]) or any(is_result(spell(rows[index][column])) for column in words):
-        return False
-    return any(mostly_numbers(rows, column, start=index + 1) for column in words)
-
-
-def _with_second_row(header: list[str], second: list[str]) -> list[str]:
-    """A heading merged across columns is followed by blanks, and each column takes its name from the row below."""
-    names, group = [], ""
-    for name, lower, next_name, next_lower in zip(header, second, [*header[1:], ""], [*second[1:], ""]):
-        group = name or group
-        merged = lower and (not name or (next_lower and not next_name))
-        names.append(f"{group} {lower}".strip() if merged else name)
-    return names
+    return not has_number(row) and (bool(named_pairs(row, settings)) or len(roles) > 1)
 
 
 def _drop_summaries(rows: Rows, body: list[int], progress: Progress) -> None:
@@ -211,14 +186,6 @@ def unique_names(header: list[str], progress: Progress) -> list[str]:
             )
         names[name.lower()] = name
     return list(names.values())
-
-
-def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or bool(_NUMERIC.fullmatch(cell))
-
-
-def _has_number(row: Sequence[Cell]) -> bool:
-    return any(map(is_number, row))
 
 
 def _filled(row: Sequence[Cell]) -> bool:

@@ -13,6 +13,7 @@ from ...ground.progress import Progress
 from ...ground.text import translate
 from ..samples.labels import listed
 from ..samples.roles import columns_for
+from .axes import coordinate_columns, named_pairs
 from .delimited import read_delimited
 from .joining import find_key, join_tables, measured_columns
 from .layout import Layout, find_layout, header_rows
@@ -75,6 +76,13 @@ def gather(
                 results=listed(layout.names, 20),
                 name=placed[0],
                 stations=listed(tables[placed[0]].names, 20),
+            )
+        )
+    if not coordinate_columns(layout.names, settings) and named_pairs(layout.column(0)[:12], settings):
+        raise InputError(
+            translate(
+                "The table seems to have a column for each sample, with the coordinates in rows. Transpose it in a "
+                "spreadsheet, so that each sample has a row."
             )
         )
     return layout, separator

@@ -13,6 +13,7 @@ from ...ground.progress import Progress
 from ...ground.text import translate
 from ..samples.dates import may_date_samples
 from ..samples.labels import Cells, group_numbers, listed, per_label, read_labels, tally, varies_within
+from ..samples.numbers import MISSING_WORDS
 from ..samples.pooling import explains_repeats
 from ..samples.results import Facts
 from ..samples.roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, columns_for, name_words, role_of
@@ -121,8 +122,9 @@ def with_depths(wide: Wide, table: Cells, units: Mapping[str, str], reader: Numb
             stated: list[Array | str] = [read_labels(table[it])[wide.rows] for it in columns_for(table, "depth unit")]
             for other in [*stated, heading]:
                 spelled = np.where(kinds_of(spelled) == "length", spelled, other)
-            for side in sides:
-                depths = convert(reader.read(texts[side].tolist(), name).values, spelled, "m")
+            both = {side: convert(reader.read(texts[side].tolist(), name).values, spelled, "m") for side in sides}
+            _warn_of_unread_depths(labels[np.isnan(list(both.values())).any(axis=0)], name, reader.progress)
+            for side, depths in both.items():
                 new = np.isnan(ends[side]) & np.isfinite(depths)
                 ends[side] = np.where(new, depths, ends[side])
                 known += [read_unit(unit).kind == "length" for unit in np.unique(spelled[new]).tolist()]
@@ -141,6 +143,17 @@ def with_depths(wide: Wide, table: Cells, units: Mapping[str, str], reader: Numb
     )
     facts = dict.fromkeys(DEPTH_FIELDS, Facts("m" if all(known) else ""))
     return Wide(wide.rows, kept | dict(zip(DEPTH_FIELDS, (np.fmin(*ends), np.fmax(*ends)))), wide.facts | facts)
+
+
+def _warn_of_unread_depths(labels: Array, name: str, progress: Progress) -> None:
+    if (unread := ~np.isin(np.char.lower(labels), list(MISSING_WORDS))).any():
+        progress.warn(
+            translate(
+                "Depths in '{name}' that could not be read, and give no top or bottom: {cells}.",
+                name=name,
+                cells=tally(labels[unread]),
+            )
+        )
 
 
 def _depth_parts(labels: Array) -> tuple[list[Array], Array]:

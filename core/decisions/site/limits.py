@@ -12,7 +12,7 @@ from ...data.samples.labels import listed, read_labels
 from ...data.samples.numbers import read_numbers
 from ...data.samples.roles import columns_for, name_words, role_of
 from ...data.samples.sites import Samples
-from ...data.samples.units import convert, read_unit, unit_in_name
+from ...data.samples.units import convert, is_ratio, read_unit, unit_in_name
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
@@ -59,8 +59,13 @@ def limits_in_table(table: Mapping[str, Any], fields: Sequence[str], column: str
     naming = max(matches, key=matches.__getitem__)
     column = column or _limit_column({name: cells for name, cells in texts.items() if name != naming})
     units = next((texts[name] for name in columns_for(texts, "unit", "limit unit")), [""] * len(texts[naming]))
-    rows = [row for row in zip(texts[naming], table[column], units, texts[column]) if row[0] or row[3]]
-    return _stated([row[0] for row in rows], [row[1] for row in rows], [row[2] or unit_in_name(column) for row in rows])
+    rows, heading = [], unit_in_name(column)
+    for name, cell, unit, text in zip(texts[naming], table[column], units, texts[column]):
+        if is_ratio(text.strip("()[]")) and not _fields_like(name, fields):  # a row of units, for the rows below
+            heading = text.strip("()[]")
+        elif name or text:
+            rows.append((name, cell, unit or heading))
+    return _stated([row[0] for row in rows], [row[1] for row in rows], [row[2] for row in rows])
 
 
 def match_limits(
