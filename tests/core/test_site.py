@@ -170,6 +170,27 @@ def test_copies_of_a_contaminant_are_not_counted_twice():
     assert areas[1].expected == pytest.approx(areas[0].expected, abs=0.06e6)
 
 
+@pytest.mark.parametrize("alike", [True, False])
+def test_a_parcels_chances_join_as_the_grounds_do(alike):
+    """One ground measured thrice, at partly different places, adds no chance; three grounds add theirs."""
+    generator = np.random.default_rng(4)
+    points = generator.uniform(0, 1000, (100, 2))
+    grounds = [gaussian_field(generator, points, 150) for _ in range(3)]
+    samples = [
+        Samples(points, grounds[0 if alike else number] + 0.2 * generator.normal(size=100), name=name).take(
+            np.arange(100) % 6 != number
+        )
+        for number, name in enumerate("abc")
+    ]
+    site = site_risk(samples, {item.name: item.values.mean() + 0.3 for item in samples})
+    parcels = [box(x, y, x + 125, y + 125) for x in range(0, 1000, 125) for y in range(0, 1000, 125)]
+    columns = site_parcels(site, parcels, draws=200, cell_size=42).columns
+    each = np.array([columns[f"p_{name}"] for name in "abc"])
+    expected = each.max(axis=0) if alike else 1 - np.prod(1 - each, axis=0)
+    in_doubt = np.abs(expected - 0.5) < 0.35
+    assert np.mean((columns["p_any"] - expected)[in_doubt]) == pytest.approx(0, abs=0.03)
+
+
 def test_a_sparse_layer_learns_from_the_one_above():
     generator = np.random.default_rng(3)
     points = generator.uniform(0, 1000, (100, 2))

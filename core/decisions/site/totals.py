@@ -20,6 +20,7 @@ from ..parcels.spread import Spread, require_draws
 from ..parcels.verdicts import statuses, verdict_words
 from .correlation import noise_correlations, with_leaks
 from .model import Site
+from .union import Union
 
 NODES = 5000  # over all parcels, before small or densely sampled ones get more
 
@@ -32,6 +33,7 @@ class SiteParcels:
     nodes: Nodes
     batches: Sequence[slice]
     means: Array  # contaminants × parcels: the highest layer's; NaN with no model
+    chances: Array  # (contaminants, and last any) × parcels, with no draws: that a mean exceeds in some layer
     shares: Array  # parcels × (layers, and last any depth): of the ground where any limit is exceeded
     areas: Array  # the same, over all parcels
     thicknesses: Array | None  # of the layers
@@ -62,12 +64,11 @@ class SiteParcels:
         site, level = self.site, self.site.level
         limits = np.array([item.limit.value for item in site.contaminants])
         flat, is_open = (
-            np.array([item.model is None and test(item) for item in site.variables])[site.numbers].any(axis=1)
-            for test in (lambda item: item.flat_chance == 1, lambda item: item.is_open)
+            np.array(found)[site.numbers].any(axis=1)
+            for found in (_always_exceed(site), [item.is_open for item in site.variables])
         )
-        events = (self.means > limits[:, None, None]) | flat[:, None, None]
-        chances, overall = events.mean(axis=2), Spread(events.any(axis=0), self.batches)
-        p_any, whole = overall.mean(), np.ones(len(self.nodes.shapes))
+        overall = Spread((self.means > limits[:, None, None]).any(axis=0) | flat.any(), self.batches)
+        chances, p_any, whole = self.chances[:-1], self.chances[-1], np.ones(len(self.nodes.shapes))
         beyond, clear = self.nodes.share_of(self.beyond), (p_any <= 1 - level + 1e-9) & ~is_open.any()
         status = statuses(p_any >= level - 1e-9, clear, whole > 0, beyond, whole)
         words, shares = verdict_words(False), Spread(self.shares[:, -1], self.batches)
@@ -121,7 +122,8 @@ def site_parcels(
     fitted = {number: item for number, item in enumerate(site.variables) if item.model is not None}
     means = np.full((count, len(parcels), draws), np.nan, np.float32)
     shares, areas = np.zeros((len(parcels), depth + 1, draws)), np.zeros((depth + 1, draws))
-    batches = [slice(0, draws)]
+    batches, correlation = [slice(0, draws)], np.eye(len(site.variables))
+    exceeding = np.outer(_always_exceed(site), np.full(len(parcels), draws))
     if fitted:
         models = [item.model for item in fitted.values() if item.model is not None]
         simulation = Simulation(models, Targets(nodes.coordinates), draws, site.seed, progress.quiet())
@@ -129,17 +131,37 @@ def site_parcels(
         if len(fitted) > 1:
             krigings = [item.kriging for item in fitted.values() if item.kriging is not None]
             noises, own = noise_correlations(krigings, site.places, progress), np.ix_(list(fitted), list(fitted))
-            simulation.correlate(with_leaks(krigings, site.places, *noises, site.leaks[own]))
+            correlations = with_leaks(krigings, site.places, *noises, site.leaks[own])
+            simulation.correlate(correlations)
+            correlation[own] = correlations.fields
         limits, batches = [item.limit.value for item in fitted.values()], simulation.batches
         contaminants, layers = np.divmod(list(fitted), depth)
         question = _Question(nodes.weights, limits, contaminants.tolist(), layers.tolist(), (count, depth))
         for parts, batch in zip(simulation.map(_read, question, progress.part(0.1, 1)), batches):
-            means[..., batch], shares[..., batch], areas[..., batch] = parts
+            means[..., batch], shares[..., batch], areas[..., batch], counts = parts
+            exceeding[list(fitted)] += counts
+    chances = _joined(site, exceeding / draws, correlation)
     spared, whole = _spared(site, draws), nodes.weights.counted_areas.sum()
     shares = (1 - (1 - shares) * spared).clip(0, 1).round(9)
     areas = (whole - (whole - areas) * spared).clip(0, whole) * (site.frame.metres or 1.0) ** 2
     thicknesses = [layer.thickness for layer in site.layers] or ([thickness] if thickness else [])
-    return SiteParcels(site, nodes, batches, means, shares, areas, np.array(thicknesses) if thicknesses else None)
+    depths = np.array(thicknesses) if thicknesses else None
+    return SiteParcels(site, nodes, batches, means, chances, shares, areas, depths)
+
+
+def _always_exceed(site: Site) -> list[bool]:
+    return [item.model is None and item.flat_chance == 1 for item in site.variables]
+
+
+def _joined(site: Site, each: Array, correlation: Array) -> Array:
+    """From each variable's chances to each contaminant's, and last to that of any.
+
+    Counting the draws in which any exceeds would overstate them: each variable has its own variograms, so their means
+    go together less than the noise that drives them.
+    """
+    union = Union(correlation, site.seed)
+    own = [union.chance(each, members) for members in site.numbers.tolist()]
+    return np.array([*own, np.max([*own, union.chance(each, range(len(each)))], axis=0)])
 
 
 def _spared(site: Site, draws: int) -> Array:
@@ -152,7 +174,8 @@ def _spared(site: Site, draws: int) -> Array:
     return np.vstack([spared[site.numbers].prod(axis=0), spared.prod(axis=0)])
 
 
-def _read(question: _Question, batch: Batch) -> tuple[Array, Array, Array]:
+def _read(question: _Question, batch: Batch) -> tuple[Array, Array, Array, Array]:
+    """The means, shares and areas of `SiteParcels`, and by model and parcel the draws whose mean exceeds."""
     count, depth = question.shape
     means = [Tally(question.weights, batch.count) for _ in question.limits]
     shares = [Tally(question.weights, batch.count) for _ in range(depth + 1)]
@@ -168,7 +191,9 @@ def _read(question: _Question, batch: Batch) -> tuple[Array, Array, Array]:
     highest = np.full((count, len(question.weights.parcel_areas), batch.count), np.nan)
     for contaminant, tally in zip(question.contaminants, means):
         highest[contaminant] = np.fmax(highest[contaminant], tally.means)
-    return highest, np.stack([tally.means for tally in shares], axis=1), np.array([tally.total for tally in shares])
+    counts = np.array([np.sum(tally.means > limit, axis=1) for tally, limit in zip(means, question.limits)])
+    totals = np.array([tally.total for tally in shares])
+    return highest, np.stack([tally.means for tally in shares], axis=1), totals, counts
 
 
 def _any_share(local: Array, events: Array) -> Array:
