@@ -1,5 +1,7 @@
 """Other spellings of a laboratory's faults, imported or not: each gives the right samples, a doubt or a refusal."""
 
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,6 +49,7 @@ def modelled(request, qgis, tmp_path, monkeypatch):
         monkeypatch.setattr(Progress, "doubt", lambda _, message, topic="": doubts.append(message))
         outcome = run("kriging", INPUT=layer, FIELD=field, MODEL=2, METHOD=2, FOLDS=0, OUTPUT_MODEL=tmp_path / "m.json")
         samples, start.warnings = load_model(outcome["OUTPUT_MODEL"]).samples, " ".join(outcome.feedback.warnings)
+        start.unit = samples.unit
         return np.column_stack([samples.lower, samples.upper])[samples.canonical_order()], " ".join(doubts)
 
     start.imported = request.param == "imported"
@@ -66,7 +69,7 @@ EXACT = {
 }
 CENSORED = {
     "qualifier with idle words": wells(VARIED, {"Lab Qual Code": low("U")}),
-    "qualifier under any name": wells(VARIED, VQ=low("U")),
+    "qualifier under any name": wells(VARIED, XQ=low("U")),
     "U with a suffix": wells(VARIED, qualifier=low(np.resize(["U1", "UF1", "U*+", "UL", "U^"], len(ROW)))),
     "limit in the qualifier": wells(low(np.nan, TRUE), qualifier=low([f"<{value}" for value in VARIED])),
     "half the limit already": wells(low(VARIED / 2, TRUE), qualifier=low("U"), RL=low(VARIED, 1)),
@@ -154,8 +157,52 @@ def test_marks_between_two_analytes_are_doubted(modelled, names):
     assert "(23), but it is not clear" in modelled(WELLS[["x", "y"]].assign(**dict(zip(names, cells))), "Zn")[1]
 
 
+@pytest.mark.parametrize("order", list(permutations(("Remark", "value", "Unit", "LOR"))))
+@pytest.mark.parametrize("field", ["Zn", "Cd"])
+def test_each_analyte_keeps_its_group_in_any_order(modelled, order, field):
+    """Only Cd, in the middle, has non-detects. Its neighbours have other limits, in another unit."""
+    table = WELLS[["x", "y"]].assign(Soil="clay")
+    for name, suffix in (("Zn", ""), ("Cd", "_2"), ("Pb", "_3")):
+        own = (low("<"), low(np.nan, TRUE), "ug/L", VARIED) if name == "Cd" else ("", TRUE, "mg/L", 0.001)
+        cells = dict(zip(("Remark", "value", "Unit", "LOR"), own))
+        table = table.assign(**{name if part == "value" else part + suffix: cells[part] for part in order})
+    bounds, doubts = modelled(table, field)
+    assert_allclose(bounds, np.column_stack([low(-np.inf, TRUE), VARIED] if field == "Cd" else [TRUE, TRUE]))
+    assert (modelled.unit, doubts) == ("ug/L" if field == "Cd" else "mg/L", "")
+
+
+def test_signs_that_could_be_either_sides_are_doubted(modelled):
+    table = WELLS[["x", "y"]].assign(pH=7 + ROW / 50, Signo="", Zn=TRUE, Signo_2=low("<"), Cd=VARIED)
+    for field in ("Zn", "Cd"):
+        bounds, doubts = modelled(table, field)
+        assert np.isfinite(bounds).all()
+        assert "'Signo_2' holds < (23)" in doubts
+
+
+@pytest.mark.parametrize(
+    ("column", "mark", "other"),
+    [
+        ("Zn Validation Qualifier", "R", ""),
+        ("Zn_ValQual", "DNR", "J"),
+        ("Estado Zn", "Rechazado", "Válido"),
+        ("Zn Status", "Do not use", "R"),
+        ("Validez Zn", "N", "V"),
+    ],
+)
+def test_an_analytes_own_column_rejects_its_results_alone(modelled, column, mark, other):
+    table = WELLS[["x", "y"]].assign(Zn=UNLIKE, Pb=TRUE, **{column: third(mark, other)})
+    assert_allclose(modelled(table, "Zn")[0][:, 0], TRUE[~THIRD])
+    assert_allclose(modelled(table, "Pb")[0][:, 0], TRUE)
+
+
+def test_a_limit_takes_the_unit_in_the_results_name(modelled):
+    table = WELLS[["x", "y"]].assign(**{"Zn (ug/L)": low("ND", TRUE), "Zn RL (mg/L)": VARIED / 1000})
+    assert_allclose(modelled(table, "Zn (ug/L)")[0][:, 1], VARIED)
+    assert modelled.unit == "ug/L"
+
+
 def test_a_neighbours_own_marks_bring_no_doubt(modelled):
-    assert not modelled(WELLS[["x", "y"]].assign(As_ugL=VARIED, As_VQ=low("U"), Zn=TRUE), "Zn")[1]
+    assert not modelled(WELLS[["x", "y"]].assign(As_ugL=VARIED, As_XQ=low("U"), Zn=TRUE), "Zn")[1]
 
 
 @pytest.mark.parametrize("words", DOUBTED)

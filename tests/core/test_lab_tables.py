@@ -180,6 +180,34 @@ def test_units_and_names_among_rows_of_limits(head, read):
     assert {name: known.unit for name, known in facts.items()} == {"Zn": "mg/kg", "Cd": "ug/kg"}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,x,y,Cd\n,,,ug/L\nMDL,,,0.3\nLOR,,,2\nA,1,2,ND\nB,3,4,7\n",
+        "Unidades,,,ug/L\nL.C.,,,<2\nid,x,y,Cd\nA,1,2,<LC\nB,3,4,7\n",
+        "id,x,y,Cd,Cd RL\n,,,ug/L,mg/L\nLOR,,,5,\nA,1,2,ND,0.002\nB,3,4,7,0.002\n",
+    ],
+)
+def test_a_non_detect_takes_the_nearest_limit(text, read):
+    assert results(read(text), "Cd") == ([2, 7], [0], "ug/L")
+
+
+@pytest.mark.parametrize("rows", ["LD,,,1\nA,1,2,<LC\nB,3,4,7", "LOR,,,1\nB,3,4,7\nLOR,,,5\nA,1,2,ND"])
+def test_a_row_of_limits_that_may_not_apply_is_not_used(rows, read):
+    assert read(f"id,x,y,Cd\n{rows}\nC,5,6,8\n").facts["Cd"].without_limit == 1
+
+
+@pytest.mark.parametrize("above", [",,Cd,,,Pb,,", ",,,Cd,,,Pb,"])
+def test_groups_of_columns_take_the_names_above_them(above, read):
+    table = read(f"{above}\nx,y,Q,Result,RL,Q,Result,RL\n1,2,U,,2,,30,5\n3,4,,7,2,U,,5\n")
+    assert (results(table, "Cd Result")[:2], results(table, "Pb Result")[:2]) == (([2, 7], [0]), ([30, 5], [1]))
+
+
+@pytest.mark.parametrize("name", ["Depth (ft bgs)", "depth_ft_bgs"])
+def test_feet_below_the_ground(name, read):
+    assert_allclose(read(f"x,y,{name},Zn\n1,2,0-1,3\n3,4,1-10,5\n").wide.fields["depth_bottom"], [0.3048, 3.048])
+
+
 def test_years_above_the_header_name_its_columns(read):
     assert list(read(",,Zinc,Lead\n,,2019,2020\nx,y,,\n1,2,3,4\n5,6,7,8\n").facts) == ["2019", "2020"]
 

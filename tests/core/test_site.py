@@ -67,6 +67,17 @@ def test_a_tables_columns_are_found_or_asked_for():
     assert limits_in_table(table, FIELDS, "industry") == [("Pb", 3, "g/kg"), ("Zn", 30, "")]
 
 
+def test_limits_with_footnotes_let_no_other_column_pass_for_them():
+    table = {"what": ["Pb", "Zn"], "Background": [50, 200], "Cleanup": ["200 (a)", "500*"], "Year": [2024, 2024]}
+    with pytest.raises(InputError, match=r"has: Background, Cleanup\."):
+        limits_in_table(table, FIELDS)
+
+
+def test_a_column_of_limits_takes_its_own_units():
+    table = {"what": ["Pb"], "Water": [1], "Water units": ["mg/L"], "Soil": [2], "Soil units": ["%"], "in_ug_kg": [3]}
+    assert [limits_in_table(table, FIELDS, name)[0].unit for name in ("Soil", "in_ug_kg")] == ["%", "ug/kg"]
+
+
 def test_a_row_of_units_serves_the_limits_below_it():
     table = {"what": ["", "Pb", "Units", "Zn"], "homes": ["ug/kg", "500", "(%)", "7"]}
     assert limits_in_table(table, FIELDS) == [("Pb", 500, "ug/kg"), ("Zn", 7, "%")]

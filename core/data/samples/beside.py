@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
 from os.path import commonprefix
 from typing import Any
 
@@ -12,9 +13,11 @@ import numpy as np
 
 from ...ground.arrays import Array
 from .codes import Mark, holds_marks, read_mark
+from .companions import companions
 from .labels import Cells, per_label, read_labels
-from .numbers import Numbers
-from .roles import columns_for, companions, gives_unit_of, name_words, role_of
+from .numbers import MISSING_WORDS, Numbers
+from .numbers import is_result as reads_as_result
+from .roles import columns_for, gives_unit_of, name_words, role_of
 from .units import holds_units, is_ratio, unit_in_name
 
 Companions = Mapping[str, Sequence[str]]  # columns by role
@@ -28,7 +31,7 @@ def columns_beside(table: Cells, field: str, is_result: bool = False) -> dict[st
     names, words = list(table), name_words(field)
     cut = words[:1] == ("result",) and not role_of(field) and bool(columns_for(names, "analyte"))
     is_result = is_result or cut or role_of(field) == "result"
-    found, at = companions(names, field, is_result), names.index(field)
+    found, at = companions(names, field, is_result, lambda name: holds_results(table[name])), names.index(field)
     if is_result:
         found["unit"].sort(key=lambda name: _is_restated(name) != _is_restated(field))
         found |= {role: columns_for(names, role) for role in ("basis", "weight")}
@@ -51,12 +54,20 @@ def columns_beside(table: Cells, field: str, is_result: bool = False) -> dict[st
     return found
 
 
+def holds_results(cells: Iterable[object]) -> bool:
+    """Whether its first different cells are mostly numbers or non-detects. A column with no values may have been."""
+    texts = [
+        text for text in read_labels(islice(dict.fromkeys(cells), 30)).tolist() if text.lower() not in MISSING_WORDS
+    ]
+    return 2 * sum(map(reads_as_result, texts)) >= len(texts)
+
+
 def read_units(table: Cells, names: Sequence[str], count: int) -> Array:
     return next((labels for name in names if holds_units(labels := read_labels(table[name]))), np.full(count, ""))
 
 
 def read_limits(
-    table: Cells, columns: Companions, above: Array, read: Callable[[Any, str], Numbers]
+    table: Cells, columns: Companions, above: Array, read: Callable[[Any, str], Numbers], headings: Mapping[str, str]
 ) -> tuple[Array, Array]:
     """Each row's limit and its unit. An upper limit serves only a result `above` range, which prefers one."""
     count = len(above)
@@ -66,7 +77,8 @@ def read_limits(
         for kind in _paired(name, columns_for(table, "limit kind"))[:1]:
             upper = per_label(read_labels(table[kind]), lambda text: "upper" in text.lower(), bool)
         own = read_units(table, limit_unit_columns(name, columns), count)
-        own = np.where((own == "") & is_ratio(unit_in_name(name)), unit_in_name(name), own)
+        heading = headings.get(name) or unit_in_name(name)
+        own = np.where((own == "") & is_ratio(heading), heading, own)
         own = own if found.units is None else np.where(found.units == "", own, found.units)
         new = ~settled & (found.values > 0) & ((upper == above) | (above & np.isnan(limits)))
         limits, units = np.where(new, found.values, limits), np.where(new, own, units)

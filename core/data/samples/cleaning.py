@@ -35,7 +35,7 @@ from .units import unit_in_name, with_basis
 def read_measurements(table: Cells, name: str, progress: Progress) -> Array:
     """A column as floats, with stand-ins for intervals."""
     results = _read_column(table, name, progress)
-    units = with_written_units(results, np.full(len(results.values), ""), "", name)
+    units = with_written_units(results, np.full(len(results.values), ""), unit_in_name(name), name)
     if (units != "").any():
         results = _as_one_kind(replace(results, units=units), {}, name, progress)[0]
     values, bounds = results.intervals()
@@ -139,7 +139,7 @@ def _read_results(table: Cells, name: str, progress: Progress) -> tuple[Results,
     """The results, the columns that speak of them, and which rows are blanks, spikes or rejected."""
     columns = columns_beside(table, name)
     results = qualify(_read_column(table, name, progress), table, name, columns, progress)
-    reasons = exclusions(table, columns["qualifier"], len(results.values))
+    reasons = exclusions(table, columns, len(results.values))
     note_exclusions(reasons, progress)
     excluded = reasons != ""
     doubt_lost_intervals(name, int((results.without_limit & ~excluded).sum()), progress)

@@ -24,14 +24,15 @@ class Mark(IntEnum):
 
 
 _CODES = {
-    Mark.REJECTED: r"U?R|REJ",
+    Mark.REJECTED: r"U?R|REJ|DNR",
     Mark.ABOVE: r">=?|≥|>[A-Z]{2,4}|GT|TNTC|EX",
     Mark.BELOW: r"<=?|≤|<[A-Z.]{2,6}|[BCHJ]?U([BDHJQ]{0,2}|[EKLMNX]|F?\d)[*+^-]{0,3}\d?|UDL"
     r"|N\.?D\.?|BDL|BLD|BMDL|LT",
     Mark.UNQUANTIFIED: r"BQL|BRL|BLQ|DNQ",
 }
 _PHRASES = {
-    Mark.REJECTED: r"\b(rejected|invalid[oa]?|unusable|rechazad[oa]|anulad[oa]|no valid[oa])\b",
+    Mark.REJECTED: r"\b(rejected|invalid[oa]?|unusable|rechazad[oa]|anulad[oa]|no valid[oa]|cancell?ed"
+    r"|void(ed)?|do not (use|report))\b",
     Mark.ABOVE: r"\b(above|greater than|over|mayor que|superior al?|encima del?) .*(limit|range|rango)|^(greater than|"
     r"mayor que|too numerous.*|right( censored)?)$",
     Mark.UNQUANTIFIED: r"\bbelow .*(quant|report)|not quantified|no cuantifica|^(trace|trazas?)$|^between .*limit"

@@ -100,7 +100,12 @@ def read_numbers(
 
 def is_result(text: str) -> bool:
     """Whether a text is a number, an interval or a non-detect with no limit."""
-    return bool(_match(_tidy(text)) or _NO_LIMIT.fullmatch(text))
+    return bool(_match(_tidy(text)) or gives_no_limit(text))
+
+
+def gives_no_limit(text: str) -> bool:
+    """Whether a text is a non-detect such as ND."""
+    return bool(_NO_LIMIT.fullmatch(text))
 
 
 def decimal_marks(cells: Iterable[object]) -> set[str]:

@@ -108,12 +108,13 @@ def qualify(
     columns: Companions,
     progress: Progress,
     read: Callable[[Any, str], Numbers] = read_numbers,
-    heading: str = "",
+    headings: Mapping[str, str] | None = None,
 ) -> Results:
     """Adds what the companion columns say. A non-detect's own value is its limit; an empty or zero one takes the
-    limit beside it. `heading` is the unit under the column's name, if any."""
-    count = len(results.values)
+    limit beside it. `headings` are the units that a row of them gives the columns."""
+    count, headings = len(results.values), headings or {}
     marks = _marks(table, field, columns, at_their_limits(table, columns, results.values, read), progress)
+    heading = headings.get(field) or unit_in_name(field)
     units = with_written_units(results, read_units(table, columns["unit"], count), heading, field)
     for name in columns.get("text", ()):
         results = _with_text(results, read(table[name], name))
@@ -124,7 +125,10 @@ def qualify(
         if (bounds := per_label(labels, lambda text: bool(re.match(r"[<>]=? ?\d", text)), bool)).any():
             results = _with_text(results, read(np.where(bounds, labels, "").tolist(), name))
     high = results.above | (marks == Mark.ABOVE)
-    limits, limit_units = _in_units_of_results(*read_limits(table, columns, high, read), units)
+    limits, limit_units = read_limits(table, columns, high, read, headings)
+    if (limit_units != "").any():
+        units = np.where(units == "", heading, units)
+        limits, limit_units = _in_units_of_results(limits, limit_units, units)
     for name in columns["qualifier"]:
         at_limit = is_ambiguous(labels := read_labels(table[name])) & (results.values == limits) & (labels != "G")
         marks = np.where(at_limit, np.maximum(marks, Mark.BELOW), marks)
@@ -160,7 +164,7 @@ def with_written_units(results: Results, units: Array, heading: str, field: str)
     written = results.units != ""
     if not written.any():
         return units
-    units = np.where(written, results.units, np.where(units == "", heading or unit_in_name(field), units))
+    units = np.where(written, results.units, np.where(units == "", heading, units))
     bare = results.present & (units == "")
     percentages = (results.units[written] == "%").all() and not (results.values[bare] > 100).any()
     if bare.sum() > written.sum() and not percentages:

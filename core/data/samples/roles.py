@@ -29,7 +29,7 @@ _NAMES = {
     "validatorqualifiers labqualifiers labqualifier resultqualifier resultqualifiernotation qualifier qualifiers "
     "qualifiercode qual q qflag prefix resultprefix prefijo calificador cualificador signo sign operator operador "
     "simbolo resultmodifier resultletter condition condicion remark remarkcd remarkcode rmk parvq flag flags labflag "
-    "resultflag",
+    "resultflag vq",
     "detected": "detectflag detected detect isdetected detectyn detectedyn detectionflag detectedflag hit detectado",
     "undetected": "belowlod belowloq belowdetection nondetect nondetected isnondetect nondetectflag ndflag nd bdl "
     "censored iscensored cens cen censurado nodetectado lessthan ltflag notdetected undetected",
@@ -56,7 +56,7 @@ _NAMES = {
     "validacion",
     "statistic": "statisticalbasecode resultstatisticalbase sampleduration dataaggregationprocessid "
     "dataaggregationprocess",
-    "reportable": "reportableresult reportable isvalid validity valido",
+    "reportable": "reportableresult reportable isvalid validity valido validez",
     "station": "monitoringlocationidentifier locationidentifier monitoringlocationid sysloccode locationcode loccode "
     "samplesamplingpointnotation samplingpointnotation locationid locid stationid stationcode siteno siteid sitecode "
     "wellid pointid codigoestacion codestacion "
@@ -101,7 +101,6 @@ OF_A_LABORATORY = re.compile(
 _OF_A_WELL = re.compile("well|water|secchi|screen|casing")
 _DATUM = re.compile(r"gda|mga|nad|wgs|etrs|\d+")
 _UNIT_WORD = "(?:units?|uom|unidad|unidades)"
-_RESULT_WORDS = {(word,) for word in ("result", "results", "resultado", "value", "valor", "conc", "concentration")}
 _LENGTHS = ("m", "cm", "mm", "ft", "in", "mbgl")
 # Roles of columns that say something about one result.
 COMPANIONS = ("unit", "qualifier", "detected", "undetected", "limit", "limit unit")
@@ -122,26 +121,6 @@ def role_of(name: str) -> str:
 def columns_for(names: Iterable[str], *roles: str) -> list[str]:
     """The columns that have one of these roles, best first."""
     return sorted((name for name in names if role_of(name) in roles), key=lambda name: _ranked(name)[1])
-
-
-def companions(names: Sequence[str], field: str, is_result: bool = False) -> dict[str, list[str]]:
-    """By role, the columns that speak of this field: named after it (`As_qual`), the table's own where the field is
-    its result, or those that stand next to it."""
-    found: dict[str, list[str]] = {role: [] for role in COMPANIONS}
-    stems, bare = _stems(field), _before_last_brackets(field)
-    # `Zn Q (dissolved)` speaks of `Zn (dissolved)`, if there is one, and not of `Zn (total)`.
-    rivals = {name[len(bare) :] for name in names if _before_last_brackets(name) == bare} - {"", field[len(bare) :]}
-    for name in names:
-        words = () if name.endswith(tuple(rivals)) else name_words(_before_last_brackets(name))
-        rests = [words[len(stem) :] for stem in stems if words[: len(stem)] == stem]
-        rests += [words[: -len(stem)] for stem in stems if words[-len(stem) :] == stem]
-        for role in {_whole_name(rest)[0] for rest in rests if name != field} & set(COMPANIONS):
-            found[role].append(name)
-    found["detected"] += [name for name in names if name.lower() == f"d_{field.lower()}"]  # as ProUCL writes it
-    shared = names if is_result or role_of(field) == "result" else _neighbours(names, field)
-    for role, own in found.items():
-        own += [name for name in columns_for(shared, role) if name not in (*own, field)]
-    return found
 
 
 def flag_names(names: Sequence[str], field: str) -> tuple[list[str], list[str], list[str]]:
@@ -166,7 +145,7 @@ def flag_names(names: Sequence[str], field: str) -> tuple[list[str], list[str], 
 
 def gives_unit_of(name: str, limit: str) -> bool:
     """As `RL Unit` and `Unidad del RL` do of `RL`."""
-    return _without_unit_word(name_words(name)) == "".join(name_words(_without_brackets(limit)))
+    return _without_unit_word(name_words(name)) == "".join(name_words(without_brackets(limit)))
 
 
 def _without_unit_word(words: tuple[str, ...]) -> str:
@@ -175,56 +154,32 @@ def _without_unit_word(words: tuple[str, ...]) -> str:
     return (match[1] or match[2]).replace(" ", "") if match else ""
 
 
-def _whole_name(words: tuple[str, ...]) -> tuple[str, int]:
-    of_a_limit = _RANKED.get(_without_unit_word(words), ("", 0))[0] == "limit"
-    return _RANKED.get("".join(words), ("limit unit", len(_RANKED)) if of_a_limit else ("", 0))
+def role_of_words(words: tuple[str, ...]) -> str:
+    """Of a whole name, or of what follows an analyte's: `Lab Qual` in `Pb Lab Qual`."""
+    if "".join(words) in _RANKED:
+        return _RANKED["".join(words)][0]
+    if _RANKED.get(_without_unit_word(words), ("", 0))[0] == "limit":
+        return "limit unit"
+    core = "".join(word for word in words if not _IDLE.fullmatch(word))
+    role = _RANKED.get(re.sub("^(determinand|parameter|analyte)(?=unit)", "", core), ("", 0))[0]
+    return role if role in ("analyte", "unit", "qualifier", "detected", "undetected") else ""
 
 
-def _stems(field: str) -> set[tuple[str, ...]]:
-    """What other columns may call it: `Zinc (mg/kg) Result` is also `Zinc (mg/kg)` and `Zinc`."""
-    stems = set(map(name_words, (field[:120], _before_last_brackets(field), _without_brackets(field))))
-    for words in list(stems) if not role_of(field) else ():
-        stems |= {rest for word, rest in ((words[:1], words[1:]), (words[-1:], words[:-1])) if word in _RESULT_WORDS}
-    return stems - {()}
-
-
-@lru_cache(maxsize=4096)
-def _before_last_brackets(name: str) -> str:
-    return re.sub(r"(?<=.)[(\[][^()\[\]]*[)\]]?$", "", name[:120])
-
-
-def _neighbours(names: Sequence[str], field: str) -> Sequence[str]:
-    """As in `As, Q, Zn, Q` or `Q, As, Q, Zn`. One qualifier after several measurements belongs to none."""
-    roles = [role_of(name) for name in names]
-    if field not in names or "result" in roles or role_of(field):
-        return []
-    at = names.index(field)
-    first = next((index for index, role in enumerate(roles) if role in COMPANIONS), 0)
-    step = -1 if first == 0 or roles[first - 1] else 1
-    run, index = [], at + step
-    while 0 <= index < len(names) and roles[index] in COMPANIONS:
-        run.append(names[index])
-        index += step
-    alone = not 0 <= at - step < len(names) or roles[at - step]
-    return run if alone or any(roles.count(role_of(name)) > 1 for name in run) else []
-
-
-def _without_brackets(name: str) -> str:
+def without_brackets(name: str) -> str:
     return re.sub(r"(?<=.)[(\[].*", "", name[:120])
 
 
 @lru_cache(maxsize=4096)
 def _ranked(name: str) -> tuple[str, int]:
-    words = name_words(_without_brackets(name))
+    words = name_words(without_brackets(name))
+    words = words[:-1] if words[-1:] == ("bgs",) else words  # below ground surface
     whole, shorter = "".join(words), _RANKED.get("".join(words[:-1]), ("", 0))
     under = _UNDER_A_LIMIT.fullmatch("<" * name.startswith("<") + whole)
     if under and _RANKED.get(under[5], ("", 0))[0] == "limit":
         return "undetected", len(_RANKED)
-    if (known := _whole_name(words))[0]:
-        return known
-    core = "".join(word for word in words if not _IDLE.fullmatch(word))
-    role = _RANKED.get(re.sub("^(determinand|parameter|analyte)(?=unit)", "", core), ("", 0))[0]
-    if role in ("analyte", "unit", "qualifier", "detected", "undetected") and not name.endswith(DETECTION_SUFFIX):
+    if whole in _RANKED:
+        return _RANKED[whole]
+    if (role := role_of_words(words)) and not name.endswith(DETECTION_SUFFIX):
         return role, len(_RANKED)
     if shorter[0] in ("top", "bottom", "depth") and words[-1] in _LENGTHS:
         return shorter

@@ -16,7 +16,7 @@ from .codes import Mark, holds_marks, is_ambiguous, marked_undetected, read_mark
 from .labels import Cells, listed, per_label, read_labels, tally
 from .numbers import MISSING_CODES, is_result
 from .results import Results
-from .roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, SHAPEFILE_LETTERS, name_words, role_of
+from .roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, SHAPEFILE_LETTERS, columns_for, name_words, role_of
 
 TOPIC = "unread"
 _HIGH_CODES = (99.99, 999, 999.9, 9999, 9999.9, 99999, 999999)
@@ -122,7 +122,8 @@ class Suspicions:
         """The cells of other columns that speak of non-detects."""
         found, read = {}, {name for names in self.columns.values() for name in names}
         if "text" not in self.columns:
-            return {} if self.columns.get("qualifier") else self._marks_alongside(read)
+            settled = self.columns.get("qualifier") or columns_for(self.table, "result")
+            return {} if settled else self._marks_alongside(read)
         for column in [name for name in self.table if name not in read and not role_of(name)][:_MOST_SEARCHED]:
             cells = set(self.table[column]) if column != self.field else set()
             texts = {cell.strip() for cell in cells if isinstance(cell, str)} if len(cells) <= 200 else set()
@@ -131,13 +132,15 @@ class Suspicions:
         return {column: texts for column, texts in found.items() if texts}
 
     def _marks_alongside(self, read: set[str]) -> dict[str, list[str]]:
-        """Where each analyte has a column, marks under no telling name may belong to that on either side."""
+        """Where each analyte has a column, marks that no field claims may belong to that on either side."""
         names = [
             name for name in self.table if name == self.field or not (name in read or name.endswith(DETECTION_SUFFIX))
         ]
         at, found = names.index(self.field), {}
         for column in names[max(at - 1, 0) : at + 2]:
-            if column == self.field or role_of(column) or not holds_marks(cells := set(self.labels(column).tolist())):
+            if column == self.field or role_of(column) not in ("", "qualifier"):
+                continue
+            if not holds_marks(cells := set(self.labels(column).tolist())):
                 continue
             others = [name for name in names[max(at - 5, 0) : at + 6] if not role_of(name)]
             others = [name for name in others if any(map(is_result, set(self.labels(name).tolist()) - cells))]

@@ -36,7 +36,7 @@ _PLAIN = {
     "m2": ("area", 1.0),
     "ha": ("area", 1e4),
     **dict.fromkeys(("litre", "liter", "litro", "lt"), ("volume", 1.0)),
-    **dict.fromkeys(("meters", "metres", "metros", "mbgl"), ("length", 1.0)),
+    **dict.fromkeys(("meters", "metres", "metros"), ("length", 1.0)),
     **dict.fromkeys(("ft", "feet"), ("length", 0.3048)),
     **dict.fromkeys(("in", "inches"), ("length", 0.0254)),
     **dict.fromkeys(("cfu", "ufc"), ("colonies", 1.0)),
@@ -68,6 +68,7 @@ _SPELLED = {
     rf"(/l|/kg) (?:de )?(?:{_METALS})$|^([munk]g) (?:{_METALS}) ?(?=/)": r"\1\2",
     r"parts? per (m|b)illion": r"pp\1",
     r" (per|por) ": "/",
+    r"^(c?m|ft|feet|in) ?b(g[sl]|ls)$": r"\1",  # below ground
     r" \((lc|25 c)\)$": "",
     r"cubic met(er|re)|metro c[uú]bico": "m3",
     r"\b(?:(m)ill?i|(n)ano|(k)ilo|)gram(me|o)?s?\b": r"\1\2\3g",
@@ -134,11 +135,13 @@ def with_basis(unit: str, basis: str) -> str:
 
 
 def unit_in_name(name: str) -> str:
-    """`Zn (mg/kg)`, `Zn (mg/kg) Result` and `Zn_mg/kg` give mg/kg."""
+    """`Zn (mg/kg)`, `Zn (mg/kg) Result`, `Zn_mg/kg` and `Zn_mg_kg` give mg/kg."""
     before, _, word = name.rpartition(" ")
     name = before if before.endswith((")", "]")) and role_of(word) in ("result", "limit") else name
     if (last := re.search(r"[_ ]([^_ ]+/[^_ ]+)$", name)) and is_ratio(last[1]):
         return last[1]
+    if last := re.search(r"(?i)_([mnuµ]g)_(kg|l|m3)$", name):
+        return f"{last[1]}/{last[2]}"
     match = re.search(r"[(\[] ?([^()\[\]]+?) ?[)\]]$", name)
     return match[1] if match and (match[1] == "m" or holds_units(np.array([match[1]]))) else ""
 

@@ -1,12 +1,16 @@
-"""Rows besides the header that give the columns' names and units."""
+"""Rows besides the header that give the columns' names, units and limits."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 
 from ...ground.errors import InputError
+from ...ground.progress import Progress
 from ...ground.text import translate
-from ..samples.numbers import MISSING_WORDS, is_result
+from ..samples.companions import companions
+from ..samples.numbers import MISSING_WORDS, gives_no_limit, is_result
+from ..samples.roles import columns_for, name_words, role_of
 from ..samples.units import is_ratio, read_unit, unit_in_name
 from .axes import coordinate_columns
 from .cells import has_number, is_number, mostly_numbers
@@ -22,12 +26,31 @@ def names_above(rows: Rows, top: int) -> list[Cell]:
         cells = [
             cell for column, cell in enumerate(row) if column in blank and spell(cell).lower() not in MISSING_WORDS
         ]
-        words = [cell for cell in cells if not is_number(cell) and not is_result(spell(cell))]
-        if 2 * (len(words) - len(_units_in_row(words))) > len(blank):
+        if 2 * sum(_is_name(spell(cell)) for cell in cells) > len(blank):
             return row
-        if len(cells) == sum(cell != "" for cell in row) > len(words):  # numbers with no label, such as years
+        if len(cells) == sum(cell != "" for cell in row) and has_number(cells):  # with no label, such as years
             break
     return rows[top - 1]
+
+
+def with_groups_above(header: list[str], rows: Rows, top: int) -> list[str]:
+    """Where `Result, Q, RL` come again and again, each group takes the name that stands over it."""
+    repeats = [column for column, name in enumerate(header) if role_of(name) == "result" and header.count(name) > 1]
+    if len(repeats) < 2:
+        return header
+    size = repeats[1] - repeats[0]
+    first = next(it for it in range(repeats[0] + 1) if header[it : repeats[0]] == header[it + size : repeats[1]])
+    groups = [slice(start, start + size) for start in range(first, first + size * len(repeats), size)]
+    for row in rows[max(top - _SEARCHED_ABOVE, 0) : top][::-1]:
+        titles = [next((spell(cell) for cell in row[group] if cell != ""), "") for group in groups]
+        if all(header[it] == header[groups[0]] for it in groups) and all(map(_is_name, titles)):
+            named = [f"{title} {name}".strip() for title, group in zip(titles, groups) for name in header[group]]
+            return [*header[:first], *named, *header[groups[-1].stop :]]
+    return header
+
+
+def _is_name(text: str) -> bool:
+    return bool(text) and not (is_number(text) or is_result(text) or _units_in_row([text]))
 
 
 def is_subheading(rows: Rows, index: int) -> bool:
@@ -48,51 +71,75 @@ def with_second_row(header: list[str], second: list[str]) -> list[str]:
     return names
 
 
-def with_other_unit_rows(
-    units: dict[str, str], names: list[str], rows: Rows, top: int, body: list[int], settings: Settings
-) -> dict[str, str]:
-    """`units` and those of further rows. `top` and `body` are the indexes of the header and of the rows under it."""
-    placing = coordinate_columns(names, settings)[:1]
-    samples = [
-        index for index in body if has_number(rows[index][placing[0] : placing[0] + 1] if placing else rows[index])
-    ]
-    others = {*range(max(top - _SEARCHED_ABOVE, 0), top), *body}.difference(samples)
-    if not samples or not others:
-        return units
-    numeric = {column for column in range(len(names)) if mostly_numbers(rows, column, start=samples[0])}
-    found = {
-        index: {column: unit for column, unit in _units_in_row(rows[index]).items() if column in numeric}
-        for index in sorted(others)
-        if not has_number(rows[index])
-    }
-    return _merged_units(units, names, found, range(samples[0], samples[-1] + 1))
+class Surroundings:
+    """The rows with no sample, above the header at index `top` and in the `body` under it."""
+
+    def __init__(self, rows: Rows, names: list[str], top: int, body: list[int], settings: Settings) -> None:
+        placing = [slice(column, column + 1) for column in coordinate_columns(names, settings)] or [slice(None)]
+        samples = [index for index in body if has_number(rows[index][placing[0]])]
+        others = {*range(max(top - _SEARCHED_ABOVE, 0), top), *body}.difference(samples) if samples else ()
+        self.rows, self.names, self.others = rows, names, sorted(others)
+        self.samples = range(samples[0], samples[-1] + 1) if samples else range(0)
+
+    def units(self, known: Mapping[str, str]) -> dict[str, str]:
+        """Adds those that these rows give. A row among the samples may only repeat what is known."""
+        known = dict(known)
+        for index in (index for index in self.others if not has_number(self.rows[index])):
+            for column, unit in _units_in_row(self.rows[index][: len(self.names)]).items():
+                name = self.names[column]
+                before = known.get(name) or unit_in_name(name)
+                if not mostly_numbers(self.rows, column, start=self.samples.start):
+                    continue
+                if not before and index not in self.samples:
+                    known[name] = unit
+                elif index in self.samples and read_unit(before) != read_unit(unit):
+                    raise InputError(
+                        translate(
+                            "Row {row} changes the unit of '{name}' to {unit}. Give the column one unit, or import "
+                            "each part from a file of its own.",
+                            row=index + 1,
+                            name=name,
+                            unit=unit,
+                        )
+                    )
+        return known
+
+    def with_limits(self, body: Rows, progress: Progress) -> Rows:
+        """A bare ND takes its column's limit from a row such as `LOR`, unless the limits change down the table."""
+        labels = {
+            spell(cell): index
+            for index in self.others
+            for cell in self.rows[index]
+            if role_of(spell(cell)) == "limit" and has_number(self.rows[index])
+        }
+        if not labels or any(index in self.samples for index in labels.values()):
+            return body
+        label = columns_for(labels, "limit")[0]
+        limits = {
+            column: f"<{text}"
+            for column, cell in enumerate(self.rows[labels[label]][: len(self.names)])
+            if re.fullmatch(r"[\d.,]*[1-9][\d.,]*(e-\d+)?", text := spell(cell).lstrip("< "))
+            and not companions(self.names, self.names[column])["limit"]
+        }
+        filled = [
+            [limits[at] if at in limits and _is_bare(spell(cell), label) else cell for at, cell in enumerate(row)]
+            for row in body
+        ]
+        if filled != body:
+            text = translate(
+                "Non-detects take their limits from row {row} ('{word}').", row=labels[label] + 1, word=label
+            )
+            progress.inform(text)
+        return filled
+
+
+def _is_bare(text: str, label: str) -> bool:
+    """Whether a cell is a non-detect that gives no limit, and names none other than the row's."""
+    named = "".join(name_words(text)) if text.startswith("<") else ""
+    return gives_no_limit(text) and named in ("", "".join(name_words(label)))
 
 
 def _units_in_row(row: Sequence[Cell]) -> dict[int, str]:
     """By column, the cells such as mg/kg, which can be nothing but units."""
     texts = (spell(cell).strip("()[]") for cell in row)
     return {column: text for column, text in enumerate(texts) if is_ratio(text)}
-
-
-def _merged_units(
-    units: Mapping[str, str], names: Sequence[str], rows: Mapping[int, Mapping[int, str]], samples: range
-) -> dict[str, str]:
-    """Adds the units in these `rows`, by index. One among the `samples` may only repeat what is known."""
-    known = dict(units)
-    for index, row in rows.items():
-        for column, unit in row.items():
-            name = names[column]
-            before = known.get(name) or unit_in_name(name)
-            if not before and index not in samples:
-                known[name] = unit
-            elif index in samples and read_unit(before) != read_unit(unit):
-                raise InputError(
-                    translate(
-                        "Row {row} changes the unit of '{name}' to {unit}. Give the column one unit, or import each "
-                        "part from a file of its own.",
-                        row=index + 1,
-                        name=name,
-                        unit=unit,
-                    )
-                )
-    return known

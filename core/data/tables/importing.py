@@ -17,7 +17,7 @@ from ..samples.exclusions import exclusions, note_exclusions
 from ..samples.labels import Cells, listed, read_labels
 from ..samples.numbers import Numbers
 from ..samples.results import Facts
-from ..samples.roles import DETECTION_SUFFIX
+from ..samples.roles import COMPANIONS, DETECTION_SUFFIX, role_of
 from ..samples.units import convert, holds_units
 from .axes import Axes, choose_axes, column_named, no_such_column
 from .columns import Column, number_fields, read_column
@@ -63,7 +63,7 @@ def import_file(
     warn_of_finer_pair(layout, axes, settings, progress)
     settings = replace(settings, x_field=layout.names[axes.x], y_field=layout.names[axes.y])
     roles = find_roles(layout, settings, progress)
-    reasons = exclusions(_columns(layout), roles.beside.get("qualifier", ()), len(layout.rows))
+    reasons = exclusions(_columns(layout), roles.beside, len(layout.rows))
     note_exclusions(reasons, progress)
     layout = layout.take(np.flatnonzero(reasons == "").tolist())
     if not layout.rows:
@@ -116,13 +116,16 @@ def _read_fields(
         elif name == roles.result or any(cell != "" for cell in column.cells):
             found = read_column(column, reader, progress, name == roles.result)
             if isinstance(found, Numbers):
-                measured[name] = measure(name, found, table, roles, reader, layout.units.get(name, ""))
+                measured[name] = measure(name, found, table, roles, reader)
                 _add_fields(fields, number_fields(column, measured[name].results, progress))
                 if measured[name].beside.get("limit"):
                     # Its presence tells later runs that an empty result beside a limit is no non-detect.
                     fields.setdefault(name + DETECTION_SUFFIX, np.zeros(len(points), bool))
             else:
                 _add_fields(fields, {name: found})
+        elif not roles.result and role_of(name) in COMPANIONS:
+            # Without it, its like beside the next analyte would be read as this one's.
+            _add_fields(fields, {name: column.text()})
         elif name != f"field_{index + 1}":
             empty.append(name)
     if empty:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -110,16 +111,18 @@ def find_roles(layout: Layout, settings: Settings, progress: Progress) -> Roles:
     return Roles(results[0], next(iter(analytes), ""), list(filter(None, parts)), beside)
 
 
-def measure(name: str, numbers: Numbers, table: Cells, roles: Roles, reader: NumberReader, unit: str) -> Measured:
-    """A column of numbers with what other columns say of it. `unit` is the one under its heading, if any."""
+def measure(name: str, numbers: Numbers, table: Cells, roles: Roles, reader: NumberReader) -> Measured:
+    """A column of numbers with what other columns say of it."""
+    headings = reader.layout.units
+    unit = headings.get(name, "")
     settings, progress, is_result = reader.settings, reader.progress, name == roles.result
     beside = roles.beside if is_result else columns_beside(table, name)
     if role_of(name) and not is_result:
         return Measured(Results.of(numbers), [Series(name, np.arange(len(numbers.values)), Facts(unit))], {})
     results = qualify(
-        with_flags(Results.of(numbers), table, name, progress), table, name, beside, progress, reader.read, unit
+        with_flags(Results.of(numbers), table, name, progress), table, name, beside, progress, reader.read, headings
     )
-    reasons = exclusions({name: table[name] for name in beside["qualifier"]}, beside["qualifier"], len(numbers.values))
+    reasons = exclusions({name: table[name] for name in chain(*beside.values())}, beside, len(numbers.values))
     note_exclusions(reasons, progress)
     values, below = np.where(reasons == "", results.values, np.nan), results.below & (reasons == "")
     results, units, series = replace(results, values=values, below=below), results.units.astype(object), []

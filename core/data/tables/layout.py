@@ -14,7 +14,7 @@ from ..samples.roles import role_of
 from ..samples.units import read_unit
 from .axes import named_pairs
 from .cells import has_number, is_number, mostly_numbers
-from .headings import is_subheading, names_above, with_other_unit_rows, with_second_row
+from .headings import Surroundings, is_subheading, names_above, with_groups_above, with_second_row
 from .settings import Cell, Rows, Settings, spell
 
 _SEARCHED_IN_FULL = 200
@@ -74,6 +74,7 @@ def find_layout(rows: Rows, settings: Settings, progress: Progress) -> Layout:
     body = [index for index in range(top + 1, end) if _filled(rows[index]) and index not in repeated]
     if top > 0 and any(map(_filled, rows[:top])):
         progress.inform(translate("The header is on row {row}; what stands above it was skipped.", row=top + 1))
+        header = with_groups_above(header, rows, top)
         above = [spell(cell) for cell in _padded(names_above(rows, top), width)]
         header = [name or (upper if sum(map(bool, above)) > 1 else "") for name, upper in zip(header, above)]
     if end < len(rows):
@@ -116,8 +117,9 @@ def find_layout(rows: Rows, settings: Settings, progress: Progress) -> Layout:
     names = unique_names(header, progress)
     units = {name: text.strip("()[]") for name, text in zip(names, second)}
     units = {name: text for name, text in units.items() if read_unit(text).known and read_unit(text).kind}
-    units = with_other_unit_rows(units, names, rows, top, body, settings)
-    return Layout(names, [_padded(rows[index], width) for index in body], [index + 1 for index in body], units)
+    around = Surroundings(rows, names, top, body, settings)
+    filled = around.with_limits([_padded(rows[index], width) for index in body], progress)
+    return Layout(names, filled, [index + 1 for index in body], around.units(units))
 
 
 def _header(rows: Rows, headers: list[int], settings: Settings) -> int:

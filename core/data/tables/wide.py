@@ -118,7 +118,7 @@ def with_depths(wide: Wide, table: Cells, units: Mapping[str, str], reader: Numb
             texts, spelled = _depth_parts(labels)
             if 2 * np.sum(texts[0] != "") <= np.sum(labels != ""):
                 continue
-            heading = units.get(name) or unit_in_name(name) or name_words(name)[-1]
+            heading = units.get(name) or unit_in_name(name) or [word for word in name_words(name) if word != "bgs"][-1]
             stated: list[Array | str] = [read_labels(table[it])[wide.rows] for it in columns_for(table, "depth unit")]
             for other in [*stated, heading]:
                 spelled = np.where(kinds_of(spelled) == "length", spelled, other)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...data.samples.companions import companions
 from ...data.samples.labels import listed, read_labels
 from ...data.samples.numbers import read_numbers
 from ...data.samples.roles import columns_for, name_words, role_of
@@ -58,7 +59,8 @@ def limits_in_table(table: Mapping[str, Any], fields: Sequence[str], column: str
         )
     naming = max(matches, key=matches.__getitem__)
     column = column or _limit_column({name: cells for name, cells in texts.items() if name != naming})
-    units = next((texts[name] for name in columns_for(texts, "unit", "limit unit")), [""] * len(texts[naming]))
+    of_units = [*companions(list(texts), column)["unit"], *columns_for(texts, "unit", "limit unit")]
+    units = texts[of_units[0]] if of_units else [""] * len(texts[naming])
     rows, heading = [], unit_in_name(column)
     for name, cell, unit, text in zip(texts[naming], table[column], units, texts[column]):
         if is_ratio(text.strip("()[]")) and not _fields_like(name, fields):  # a row of units, for the rows below
@@ -153,10 +155,12 @@ def _stated(names: Sequence[str], amounts: Sequence[object], units: Sequence[str
 
 def _limit_column(texts: Mapping[str, list[str]]) -> str:
     def is_amount(cell: str) -> bool:
+        """Whatever follows, such as a footnote's mark: else another column would pass for the only one."""
         match = _AMOUNT.fullmatch(cell)
-        return bool(match and match[1] and (not match[2] or read_unit(match[2]).known))
+        return bool(match and re.search(r"\d", match[1]) and not re.match(r"[-/]\d", match[2] or ""))
 
-    numeric = [name for name, cells in texts.items() if role_of(name) != "place" and any(map(is_amount, cells))]
+    numeric = [name for name, cells in texts.items() if any(map(is_amount, cells))]
+    numeric = [name for name in numeric if role_of(name) not in ("place", "date")]
     named = [name for name in numeric if "".join(_bare(name)) in _LIMIT_WORDS]
     if len(named or numeric) != 1:
         raise InputError(
