@@ -37,6 +37,7 @@ def fit(table, station="station", progress=None, **settings):
         (["20200225", "20200303", "20200317"], "day", [0, 1, 3]),
         (["T2", "T9", "T10"], "word", [0, 1, 2]),
         (["Q4 2019", "Q1 2020", "Q2 2020"], "word", [0, 1, 2]),
+        (["3T22", "4T22", "1T23"], "word", [0, 1, 2]),
         (["enero", "febrero", "abril"], "word", [0, 1, 2]),
     ],
 )

@@ -126,7 +126,7 @@ def _read_text(cell: str) -> _Readings:
         clock = timedelta(hours=hour, minutes=minute, seconds=second) - offset
         text = text[: match.start()]
     if match := _YEAR_LAST.fullmatch(text):
-        first, second, year = int(match[1]), int(match[3]), _full_year(match[4])
+        first, second, year = int(match[1]), int(match[3]), full_year(match[4])
         return _Readings(_build(year, second, first, clock), _build(year, first, second, clock))
     found = _read_unambiguous(text, clock)
     return _Readings(found, found)
@@ -159,10 +159,10 @@ def _read_named_month(text: str, clock: timedelta) -> datetime | None:
         day, year = numbers
     else:
         return None
-    return _build(_full_year(year), _MONTHS[words[0]], int(day), clock)
+    return _build(full_year(year), _MONTHS[words[0]], int(day), clock)
 
 
-def _full_year(digits: str) -> int:
+def full_year(digits: str) -> int:
     return int(digits) if len(digits) == 4 else _FIRST_SHORT_YEAR + (int(digits) - _FIRST_SHORT_YEAR) % 100
 
 

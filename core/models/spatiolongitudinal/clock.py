@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.samples.dates import read_dates
+from ...data.samples.dates import full_year, read_dates
 from ...data.samples.numbers import read_numbers
 from ...ground.arrays import Array
 from ...ground.errors import InputError
@@ -20,6 +20,7 @@ from ...ground.text import translate
 
 MOST_TIMES = 20_000
 _EPOCH = datetime(1970, 1, 1)
+_SHORT_QUARTER = re.compile(r"(?i)^(?:[1-4] ?[qt]|q[1-4](?=\D))[ '/-]?(\d\d)$")  # 3T22, Q3-22
 UNITS = {
     "number": lambda: translate("the field's own units"),
     "year": lambda: translate("years"),
@@ -228,6 +229,7 @@ def _rank_words(labels: Sequence[str], name: str) -> Array:
 
     def key(label: str) -> tuple[list[str], str]:
         padded = re.sub(r"[0-9]+", lambda digits: digits[0].zfill(12), label.lower())
-        return re.findall(r"(?<![0-9])[12][0-9]{3}(?![0-9])", label), padded
+        years = re.findall(r"(?<![0-9])[12][0-9]{3}(?![0-9])", label)
+        return years or [str(full_year(year)) for year in _SHORT_QUARTER.findall(label)], padded
 
     return np.argsort(sorted(range(len(labels)), key=lambda index: key(labels[index]))).astype(float)
