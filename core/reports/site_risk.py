@@ -164,7 +164,7 @@ def _parcels(named: NamedParcels) -> Table:
     caption = translate(
         "The chance is that the mean of some contaminant exceeds its limit, in any layer. The share is of the ground "
         "where any limit is exceeded. In simulations the verdicts held, but the chances of parcels in doubt were up to "
-        "about 10 points too high."
+        "7 points too high."
     )
     if len(order) > MOST_ROWS:
         caption += " " + translate("These are the {count} worst; the layer holds them all.", count=MOST_ROWS)

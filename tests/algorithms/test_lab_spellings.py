@@ -172,7 +172,7 @@ def test_each_analyte_keeps_its_group_in_any_order(modelled, order, field):
 
 
 def test_signs_that_could_be_either_sides_are_doubted(modelled):
-    table = WELLS[["x", "y"]].assign(pH=7 + ROW / 50, Signo="", Zn=TRUE, Signo_2=low("<"), Cd=VARIED)
+    table = WELLS[["x", "y"]].assign(pH=7 + ROW / 50, Signo="", Zn=TRUE, Signo_2=low("<"), Cd=VARIED, Unit="ug/L")
     for field in ("Zn", "Cd"):
         bounds, doubts = modelled(table, field)
         assert np.isfinite(bounds).all()

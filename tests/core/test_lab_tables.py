@@ -269,6 +269,71 @@ def test_a_sheet_of_stations_is_found_and_a_sheet_of_samples_is_left_alone(read)
     assert "not read: Metals" in read.log
 
 
+def test_sheets_that_number_their_rows_are_joined_once(read):
+    table = read({"Results": "No.,Location,Zn\n1,B,20\n2,A,10", "Locations": "No.,Location,x,y\n1,A,1,2\n2,B,3,4"})
+    assert (table.points[:, 0].tolist(), table.fields["Zn"].tolist()) == ([3, 1], [20, 10])
+
+
+def test_an_analyte_that_comes_twice_is_no_second_table(read):
+    fields = read("x,y,Zn,Pb,Zn,Pb\n1,2,5,7,4,1\n3,4,4,8,3,2\n5,6,3,9,5,3\n").fields
+    assert (fields["x"].tolist(), fields["Zn_2"].tolist()) == ([1, 3, 5], [4, 3, 5])
+
+
+def test_row_numbers_do_not_pass_for_stations(read):
+    stations, linked = "id,Borehole,x,y\n1,BH1,1,2\n2,BH2,3,4\n", "id,station_id,Zn\n1,2,20\n2,1,10\n"
+    for text in (linked, "id,Sample,Zn\n1,BH2_top,20\n2,BH1_top,10\n"):
+        with pytest.raises(InputError, match="may only number the rows"):
+            read(text, stations=stations)
+    assert read(linked, stations=stations, station_field="station_id").points[:, 0].tolist() == [3, 1]
+    assert read("id,Zn\n1,10\n2,20\n", stations=stations).points[:, 0].tolist() == [1, 3]
+
+
+def test_a_samples_depth_comes_before_its_holes(read):
+    table = read("well,Sample depth (m),Zn\nA,0.2,5\nA,1,7\n", stations="well,x,y,Top depth,Bottom depth\nA,1,2,0,10\n")
+    assert table.wide.fields["depth_bottom"].tolist() == [0.2, 1]
+
+
+@pytest.mark.parametrize(
+    "head", ["well,Date,Cd,Zn\nUnits,,ug/L,wt. %\nLOR,,2,5", ",,Cd,Zn\n,Units,ug/L,wt. %\n,LOR,2,5\nwell,Date,,"]
+)
+def test_rows_of_limits_in_a_table_with_no_coordinates(head, read):
+    table = read(f"{head}\nA,2024-03-25,ND,8\nB,2024-03-25,7,9\n", stations="well,x,y\nA,1,2\nB,3,4\n")
+    assert (results(table, "Cd"), table.facts["Zn"].unit) == (([2, 7], [0], "ug/L"), "wt. %")
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        "id,Place,,Depth (cm),Metals (mg/kg),,PAH (ug/kg),\n,x,y,To,Cd,Zn,BaP,pH",
+        "id,Place,,,Cd,Zn,BaP,\n,x,y,To (cm),mg/kg,mg/kg,ug/kg,pH",
+    ],
+)
+def test_units_and_names_in_the_row_above(head, read):
+    wide = read(f"{head}\nA,1,2,50,3,4,5,6\nB,3,4,50,6,7,8,7\n").wide
+    assert [wide.facts[name].unit for name in ("Cd", "Zn", "BaP", "pH")] == ["mg/kg", "mg/kg", "ug/kg", ""]
+    assert wide.fields["depth_bottom"].tolist() == [0.5, 0.5]
+
+
+def test_a_field_keeps_the_unit_in_its_name(read):
+    table = read("x,y,Cd (mg/kg)\n1,2,3\n3,4,<500 ug/kg\n5,6,2800 ug/kg\n")
+    assert results(table, "Cd (mg/kg)") == ([3, 0.5, 2.8], [1], "mg/kg")
+
+
+def test_an_uncertainty_does_not_part_a_result_from_its_limit(read):
+    text = "x,y,Cd,Incertidumbre,LC,Zn,Incertidumbre,LC\n1,2,<LC,,2,30,3,5\n3,4,7,0.5,2,40,4,5\n"
+    assert results(read(text), "Cd")[:2] == ([2, 7], [0])
+
+
+@pytest.mark.parametrize(("name", "sign"), [("Longitud (O)", -1), ("Longitud ºO", -1), ("Longitude (o)", 1)])
+def test_o_for_west_in_a_name(name, sign, read):
+    assert read(f"Latitud,{name},Zn\n40.1,3.5,1\n40.2,3.6,2\n").points[0, 0] == sign * 3.5
+
+
+def test_degrees_apart_from_their_minutes_are_refused(read):
+    with pytest.raises(InputError, match="separate columns"):
+        read("Latitud,,Longitud,,Zn\nGrados,Minutos,Grados,Minutos,\n40,25,3,41,7\n40,26,3,42,8\n")
+
+
 def test_tables_side_by_side_may_differ_in_length(read):
     table = read("Well,x,y,,Station,Zn\nA,1,2,,B,20\nB,3,4,,A,10\n,,,,B,21\n")
     assert (table.points[:, 0].tolist(), table.fields["Zn"].tolist()) == ([3, 1, 3], [20, 10, 21])

@@ -21,6 +21,7 @@ from .roles import (
 
 REJECTING = ("status", "reportable")  # roles that speak of one field only where they are named after it
 _RESULT_WORDS = {(word,) for word in ("result", "results", "resultado", "value", "valor", "conc", "concentration")}
+_DETAIL = re.compile("(?i)uncertainty|incertidumbre|±|dilution|diluci[oó]n")  # of a result, and none itself
 _OFTEN_FIRST = re.compile("prefi[xj]|sign|opera|simbolo|remark|rmk")
 
 
@@ -62,7 +63,7 @@ def _before_last_brackets(name: str) -> str:
 def _neighbours(names: Sequence[str], field: str, is_measured: Callable[[str], bool]) -> Sequence[str]:
     """As in `As, Q, Zn, Q` or `Sign, As, Unit, Sign, Zn, Unit`: what stands before the first measurement stands before
     each. One qualifier after several measurements belongs to none."""
-    names = [name for name in names if not name.endswith((DETECTION_SUFFIX, RANGE_SUFFIX))]
+    names = [name for name in names if not (name.endswith((DETECTION_SUFFIX, RANGE_SUFFIX)) or _DETAIL.match(name))]
     roles = [role_of(name) for name in names]
     places = [index for index, role in enumerate(roles) if role in COMPANIONS]
     if field not in names or "result" in roles or role_of(field) or not places:
@@ -85,8 +86,9 @@ def _neighbours(names: Sequence[str], field: str, is_measured: Callable[[str], b
     before, after = lead(run(at - 1, -1)), run(at + 1, 1)
     if after and measured(after[-1] + 1):
         after = [index for index in after if index not in lead(after[::-1])]
-    if not opens and measured(places[-1] + 1):  # with a measurement at both ends, a sign may be either side's
-        after = [index for index in after if not _OFTEN_FIRST.search("".join(name_words(names[index])))]
+    signs = [index for index in places if _OFTEN_FIRST.search("".join(name_words(names[index])))]
+    if signs and not opens and measured(run(signs[-1], 1)[-1] + 1):  # each lies between two measurements
+        after = [index for index in after if index not in signs]
     own: list[int] = []
     for side, beyond in ((before, at + 1), (after, at - 1)):
         if not measured(beyond) or any(roles.count(roles[index]) > 1 for index in side):

@@ -198,8 +198,9 @@ def unconvertible(results: Results) -> bool:
 
 
 def in_one_unit(results: Results, name: str, progress: Progress) -> tuple[Results, str]:
-    """Converted to the commonest unit, which is also returned."""
-    unit = commonest_unit(results.units[results.present])
+    """Converted to the unit in the `name`, or else the commonest, which is also returned."""
+    units, named = results.units[results.present], unit_in_name(name)
+    unit = named if named and named in units else commonest_unit(units)
     if not unit:
         return results, ""
     values = convert(results.values, results.units, unit)
@@ -207,7 +208,7 @@ def in_one_unit(results: Results, name: str, progress: Progress) -> tuple[Result
     if changed.any():
         progress.warn(
             translate(
-                "'{name}' is in {unit}, its commonest unit; give thresholds in it. Converted from: {others}.",
+                "'{name}' is in {unit}; give thresholds in it. Converted from: {others}.",
                 name=name,
                 unit=unit,
                 others=tally(results.units[changed]),

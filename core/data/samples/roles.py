@@ -98,7 +98,7 @@ _PREAMBLE = re.compile("gm|report|result|procedure|quality|observed|value")
 OF_A_LABORATORY = re.compile(
     "(?i)lab|an[aá]l|anl|prep|extrac|digest|leach|rece[ip]|report|informe|creat|chang|modif|calc|max"
 )
-_OF_A_WELL = re.compile("well|water|secchi|screen|casing")
+_OF_A_WELL = re.compile("station|well|water|secchi|screen|casing")
 _DATUM = re.compile(r"gda|mga|nad|wgs|etrs|\d+")
 _UNIT_WORD = "(?:units?|uom|unidad|unidades)"
 _LENGTHS = ("m", "cm", "mm", "ft", "in", "mbgl")

@@ -42,7 +42,7 @@ _PLAIN = {
     **dict.fromkeys(("cfu", "ufc"), ("colonies", 1.0)),
     **dict.fromkeys(("mpn", "nmp"), ("probable number", 1.0)),
     **dict.fromkeys(("ntu", "unt", "unf"), ("turbidity", 1.0)),
-    **dict.fromkeys(("%", "percent", "pct", "wt%"), ("mass/mass", 1e-2)),
+    **dict.fromkeys(("%", "percent", "pct", "wt%", "wt.%"), ("mass/mass", 1e-2)),
     "ppm": ("mass/mass", 1e-6),
     "ppb": ("mass/mass", 1e-9),
     "ppmv": ("volume/volume", 1e-6),

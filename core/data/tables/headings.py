@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import dropwhile
 
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
 from ..samples.companions import companions
+from ..samples.labels import listed
 from ..samples.numbers import MISSING_WORDS, gives_no_limit, is_result
 from ..samples.roles import columns_for, name_words, role_of
 from ..samples.units import is_ratio, read_unit, unit_in_name
-from .axes import coordinate_columns
+from .axes import coordinate_columns, named_axis
 from .cells import has_number, is_number, mostly_numbers
 from .settings import Cell, Rows, Settings, spell
 
@@ -31,6 +33,14 @@ def names_above(rows: Rows, top: int) -> list[Cell]:
         if len(cells) == sum(cell != "" for cell in row) and has_number(cells):  # with no label, such as years
             break
     return rows[top - 1]
+
+
+def parted_from_units(header: list[str], rows: Rows, top: int) -> tuple[list[str], list[str]]:
+    """The header and its units, where it holds `mg/kg` under an analyte's name."""
+    above = [*map(spell, rows[top - 1] if top > 0 else ()), *[""] * len(header)]
+    units = {column: unit for column, unit in _units_in_row(header).items() if _is_name(above[column])}
+    names = [above[column] if column in units else name for column, name in enumerate(header)]
+    return names, [units.get(column, "") for column in range(len(header))]
 
 
 def with_groups_above(header: list[str], rows: Rows, top: int) -> list[str]:
@@ -77,11 +87,14 @@ class Surroundings:
     def __init__(self, rows: Rows, names: list[str], top: int, body: list[int], settings: Settings) -> None:
         placing = [slice(column, column + 1) for column in coordinate_columns(names, settings)] or [slice(None)]
         samples = [index for index in body if has_number(rows[index][placing[0]])]
+        if placing == [slice(None)]:
+            samples = list(dropwhile(lambda index: _opens_with_limit(rows[index]), samples))
+        self.above = rows[top - 1] if top > 0 else []
         others = {*range(max(top - _SEARCHED_ABOVE, 0), top), *body}.difference(samples) if samples else ()
         self.rows, self.names, self.others = rows, names, sorted(others)
         self.samples = range(samples[0], samples[-1] + 1) if samples else range(0)
 
-    def units(self, known: Mapping[str, str]) -> dict[str, str]:
+    def units(self, known: Mapping[str, str], progress: Progress) -> dict[str, str]:
         """Adds those that these rows give. A row among the samples may only repeat what is known."""
         known = dict(known)
         for index in (index for index in self.others if not has_number(self.rows[index])):
@@ -102,7 +115,23 @@ class Surroundings:
                             unit=unit,
                         )
                     )
-        return known
+        spanned = {name: unit for name, unit in self._spanning_units().items() if name not in known}
+        if spanned:
+            words = listed([f"{name} ({unit})" for name, unit in spanned.items()], 60)
+            progress.warn(translate("Units taken from the heading above or to the left: {names}.", names=words))
+        return known | spanned
+
+    def _spanning_units(self) -> dict[str, str]:
+        """From headings just above the header, such as `Metals (mg/kg)`, each of which reaches to the next."""
+        found, unit = {}, ""
+        for column, name in enumerate(self.names):
+            if 0 < column < len(self.above) and self.above[column] != "":
+                unit = unit_in_name(spell(self.above[column]))
+            roles = ("top", "bottom", "depth") if read_unit(unit).kind == "length" else ("",) * is_ratio(unit)
+            own = unit_in_name(name) or named_axis(name) or name.lower() == "ph"
+            if role_of(name) in roles and not own and mostly_numbers(self.rows, column, start=self.samples.start):
+                found[name] = unit
+        return found
 
     def with_limits(self, body: Rows, progress: Progress) -> Rows:
         """A bare ND takes its column's limit from a row such as `LOR`, unless the limits change down the table."""
@@ -131,6 +160,12 @@ class Surroundings:
             )
             progress.inform(text)
         return filled
+
+
+def _opens_with_limit(row: Sequence[Cell]) -> bool:
+    """With a label such as LOR. Two letters may as well be a station's."""
+    label = next(spell(cell) for cell in row if cell != "")
+    return len(label) > 2 and role_of(label) == "limit"
 
 
 def _is_bare(text: str, label: str) -> bool:

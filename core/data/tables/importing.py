@@ -21,7 +21,6 @@ from ..samples.roles import COMPANIONS, DETECTION_SUFFIX, role_of
 from ..samples.units import convert, holds_units
 from .axes import Axes, choose_axes, column_named, no_such_column
 from .columns import Column, number_fields, read_column
-from .joining import join_alongside
 from .laboratory import Measured, Roles, find_roles, measure
 from .layout import Layout
 from .marks import NumberReader
@@ -57,7 +56,7 @@ def import_file(
     layout, separator = gather(Path(path), settings, progress.part(0, 0.3), read_workbook)
     progress = progress.part(0.3, 1)
     layout = _without_missing_codes(layout, settings.missing_values)
-    layout, settings = with_points(join_alongside(layout, settings, progress), settings, progress)
+    layout, settings = with_points(layout, settings, progress)
     progress.advance(0.1)
     axes = choose_axes(layout.names, settings)
     warn_of_finer_pair(layout, axes, settings, progress)

@@ -11,7 +11,7 @@ from ...ground.progress import Progress
 from ...ground.text import translate
 from ..samples.labels import listed
 from ..samples.numbers import MISSING_WORDS
-from ..samples.roles import COMPANIONS, name_words, role_of
+from ..samples.roles import COMPANIONS, columns_for, name_words, role_of
 from .axes import column_named, coordinate_columns, named_axis, no_such_column
 from .cells import is_number, mostly_numbers
 from .layout import Layout, unique_names
@@ -19,6 +19,7 @@ from .places import point_column
 from .settings import Cell, Settings, spell
 
 Key = tuple[int, int]  # the column of ids among the results, and among the stations
+_DEPTHS = ("top", "bottom", "depth")
 
 
 def measured_columns(layout: Layout) -> list[str]:
@@ -56,6 +57,27 @@ def find_key(results: Layout, stations: Layout, wanted: str) -> Key | None:
     return max(scores, key=lambda key: scores[key], default=None)
 
 
+def require_clear_key(results: Layout, stations: Layout, key: Key) -> None:
+    """Each table may number its own rows, and such numbers match whatever they stand for."""
+    if role_of(results.names[key[0]]) == "station" or not mostly_numbers(results.rows, key[0], 0.9):
+        return
+    known, own = _ids(stations, key[1]), results.column(key[0])
+    others = [at for at, name in enumerate(results.names) if _names_ids(name) and results.column(at) != own]
+    rivals = [at for at in others if 2 * len(_ids(results, at) & known) >= len(_ids(results, key[0]) & known)]
+    counts = [spell(cell) for cell in own] == [str(number + 1) for number in range(len(own))]
+    if counts and set(columns_for(stations.names, "station")) - {stations.names[key[1]]}:
+        rivals += [at for at in others if role_of(results.names[at]) in ("station", "sample")]
+    if rivals:
+        raise InputError(
+            translate(
+                "'{name}' matches the stations' ids, but may only number the rows, and '{other}' may hold the "
+                "station. Name the column that joins the tables (STATION_FIELD).",
+                name=results.names[key[0]],
+                other=results.names[rivals[0]],
+            )
+        )
+
+
 def join_tables(results: Layout, stations: Layout, key: Key, name: str, progress: Progress) -> Layout:
     """The results, each followed by its station's other cells."""
     stations_rows = _matching_rows(results, stations, key, name, progress)
@@ -63,14 +85,16 @@ def join_tables(results: Layout, stations: Layout, key: Key, name: str, progress
     added = stations.keep(kept)
     blank: list[Cell] = [""] * len(kept)
     rows = [row + (blank if at is None else added.rows[at]) for row, at in zip(results.rows, stations_rows)]
-    names = unique_names([*results.names, *added.names], progress)
+    # Where the samples have depths, a station's are those of its whole hole.
+    holes = columns_for(added.names, *_DEPTHS) if columns_for(results.names, *_DEPTHS) else []
+    names = unique_names([*results.names, *(f"station {it}" if it in holes else it for it in added.names)], progress)
     return Layout(names, rows, results.numbers, {**added.units, **results.units})
 
 
 def join_alongside(layout: Layout, settings: Settings, progress: Progress) -> Layout:
     """Where results and stations stand side by side, each with its own ids in its own order."""
     placing: list[int | None] = [*coordinate_columns(layout.names, settings)] or [point_column(layout)]
-    if placing[0] is None or settings.stations:
+    if placing[0] is None:
         return layout
     for cut in _cuts(layout):
         blocks = [list(range(cut)), list(range(cut, len(layout.names)))]
@@ -81,6 +105,9 @@ def join_alongside(layout: Layout, settings: Settings, progress: Progress) -> La
         results, stations = (_without_numbering(layout.keep(block)) for block in blocks)
         key = find_key(results, stations, settings.station_field) if measured_columns(results) else None
         if key is None:
+            continue
+        named = settings.station_field or _names_ids(results.names[key[0]])
+        if not named and mostly_numbers(results.rows, key[0]):  # an analyte may come twice too
             continue
         pairs = zip(results.column(key[0]), stations.column(key[1]))
         if all(_loose(left) == _loose(right) for left, right in pairs if left != ""):
@@ -162,9 +189,7 @@ def _may_be_id(table: Layout, index: int) -> bool:
     if _names_ids(name):
         return True
     fractions = any(is_number(cell) and not spell(cell).isalnum() for cell in table.column(index)[:200])
-    return not (
-        fractions or named_axis(name) or role_of(name) in (*COMPANIONS, "result", "date", "top", "bottom", "depth")
-    )
+    return not (fractions or named_axis(name) or role_of(name) in (*COMPANIONS, "result", "date", *_DEPTHS))
 
 
 def _ids(table: Layout, index: int) -> set[Sequence[str]]:

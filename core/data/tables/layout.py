@@ -14,7 +14,7 @@ from ..samples.roles import role_of
 from ..samples.units import read_unit
 from .axes import named_pairs
 from .cells import has_number, is_number, mostly_numbers
-from .headings import Surroundings, is_subheading, names_above, with_groups_above, with_second_row
+from .headings import Surroundings, is_subheading, names_above, parted_from_units, with_groups_above, with_second_row
 from .settings import Cell, Rows, Settings, spell
 
 _SEARCHED_IN_FULL = 200
@@ -79,7 +79,7 @@ def find_layout(rows: Rows, settings: Settings, progress: Progress) -> Layout:
         header = [name or (upper if sum(map(bool, above)) > 1 else "") for name, upper in zip(header, above)]
     if end < len(rows):
         progress.warn(translate("Another table starts on row {row}, and was not read.", row=end + 1))
-    second = [""] * width
+    header, second = parted_from_units(header, rows, top)
     if top >= 0 and body and is_subheading(rows, body[0]):
         second = [spell(cell) for cell in _padded(rows[body[0]], width)]
         header = with_second_row(header, second)
@@ -119,7 +119,7 @@ def find_layout(rows: Rows, settings: Settings, progress: Progress) -> Layout:
     units = {name: text for name, text in units.items() if read_unit(text).known and read_unit(text).kind}
     around = Surroundings(rows, names, top, body, settings)
     filled = around.with_limits([_padded(rows[index], width) for index in body], progress)
-    return Layout(names, filled, [index + 1 for index in body], around.units(units))
+    return Layout(names, filled, [index + 1 for index in body], around.units(units, progress))
 
 
 def _header(rows: Rows, headers: list[int], settings: Settings) -> int:
@@ -135,7 +135,9 @@ def _header(rows: Rows, headers: list[int], settings: Settings) -> int:
         }
         most = max(counts.values())
         full = [index for index, count in counts.items() if count >= 0.6 * most]
-        first = next((index for index in full[:20] if _names_columns(rows[index], settings)), full[0])
+        # Under stacked headings, the header names only the columns that describe a sample.
+        stacked = [index - 1 for index in full[:20] if index > 0 and index - 1 not in full and has_number(rows[index])]
+        first = next((index for index in (*full[:20], *stacked) if _names_columns(rows[index], settings)), full[0])
         return -1 if _is_sample(rows[first], settings) else first
     # A single row under such names, as for a site's centre in a title block, is not a table.
     spans = zip(headers, [*headers[1:], len(rows)])

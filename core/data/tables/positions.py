@@ -27,11 +27,20 @@ _ANGLE_SIGNS = re.compile(r"[°º˚:]|^[NSEWO]|[NSEWO]$|^\S+ \d\d?(\D|$)", re.IG
 _CODES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 9999999, 99999999)
 _SMALL_CODES = (0, -1, -9, -99, -99.9, -99.99, 99, 99.99)
 _LETTERS = ("EWO", "NS")
+_MINUTES = {"min", "mins", "minute", "minutes", "minuto", "minutos"}
 _BACKWARDS = ({"w", "west", "oeste"}, {"s", "south", "sur"})
 
 
 def read_positions(layout: Layout, axes: Axes, reader: NumberReader, progress: Progress) -> tuple[Array, bool]:
     """A point a row, NaN where it has no usable place, and whether the points are longitudes and latitudes."""
+    following = [name for index in axes[:2] for name in layout.names[index + 1 : index + 2]]
+    if sum(bool(_MINUTES & set(name_words(name))) for name in following) == 2 and axes.degrees:
+        raise InputError(
+            translate(
+                "Degrees and minutes stand in separate columns ({names}). Put each coordinate in one, as in 40 25 12.",
+                names=listed(following),
+            )
+        )
     columns = [_read_axis(layout, axes[axis], axis, reader, progress) for axis in (0, 1)]
     points = np.column_stack([values for values, _ in columns])
     if not np.isfinite(points).all(axis=1).any():
@@ -109,7 +118,8 @@ def _read_axis(layout: Layout, index: int, axis: int, reader: NumberReader, prog
             words = {"name": name, "letters": layout.names[index + 1]}
             progress.warn(translate("'{name}' was made negative where '{letters}' says west or south.", **words))
         return np.where(backwards, -values, values), bool(angles)
-    if _BACKWARDS[axis] & set(name_words(name)) and (values > 0).any() and not ((values < 0) | (values > 180)).any():
+    named_so = _BACKWARDS[axis] & set(name_words(name)) or (axis == 0 and re.search(r"(?<![^\W_º])O\b", name))
+    if named_so and (values > 0).any() and not ((values < 0) | (values > 180)).any():
         progress.warn(translate("By its name, '{name}' counts west or south, so it was made negative.", name=name))
         values = -values
     return values, bool(angles)

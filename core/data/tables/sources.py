@@ -15,7 +15,7 @@ from ..samples.labels import listed
 from ..samples.roles import columns_for
 from .axes import coordinate_columns, named_pairs
 from .delimited import read_delimited
-from .joining import find_key, join_tables, measured_columns
+from .joining import find_key, join_alongside, join_tables, measured_columns, require_clear_key
 from .layout import Layout, find_layout, header_rows
 from .places import holds_points, is_placed, without_coordinates
 from .settings import Rows, Settings
@@ -35,7 +35,7 @@ def gather(
     name = _choose_sheet(sheets, settings, progress)
     layout = stack_times(find_layout(sheets.pop(name, []), settings, progress), progress)
     if is_placed(layout, settings) and not settings.stations:
-        return layout, separator
+        return join_alongside(layout, settings, progress), separator
     other, own = replace(settings, header_row=None), replace(settings, header_row=None, separator="")
     beside = path.with_name(_ESDAT_RESULTS.sub("Sample", path.name))
     if beside != path and beside.is_file():
@@ -67,6 +67,8 @@ def gather(
             )
         )
     for name, key in keys.items():
+        if not settings.station_field:
+            require_clear_key(layout, tables[name], key)
         return join_tables(layout, find_layout(sheets[name], other, progress), key, name, progress), separator
     if placed:
         raise InputError(
