@@ -184,6 +184,7 @@ def test_units_and_names_among_rows_of_limits(head, read):
     "text",
     [
         "id,x,y,Cd\n,,,ug/L\nMDL,,,0.3\nLOR,,,2\nA,1,2,ND\nB,3,4,7\n",
+        "RL (mg/L),,,0.002\nid,x,y,Cd\n,,,ug/L\nA,1,2,<RL\nB,3,4,7\n",
         "Unidades,,,ug/L\nL.C.,,,<2\nid,x,y,Cd\nA,1,2,<LC\nB,3,4,7\n",
         "id,x,y,Cd,Cd RL\n,,,ug/L,mg/L\nLOR,,,5,\nA,1,2,ND,0.002\nB,3,4,7,0.002\n",
     ],
@@ -206,6 +207,34 @@ def test_groups_of_columns_take_the_names_above_them(above, read):
 @pytest.mark.parametrize("name", ["Depth (ft bgs)", "depth_ft_bgs"])
 def test_feet_below_the_ground(name, read):
     assert_allclose(read(f"x,y,{name},Zn\n1,2,0-1,3\n3,4,1-10,5\n").wide.fields["depth_bottom"], [0.3048, 3.048])
+
+
+def test_a_workbooks_thousands_may_have_been_text(tmp_path):
+    path = tmp_path / "book.xlsx"
+    path.write_bytes(b"PK\x03\x04")
+
+    def zinc(cadmium, **settings):
+        rows = [["x", "y", "Cd", "Zn"], [1.0, 2.0, cadmium, 1.022], [3.0, 4.0, 2.0, 269.0]]
+        return import_file(path, Settings(**settings), None, lambda *_: {"sheet": rows}).fields["Zn"][0]
+
+    with pytest.raises(InputError, match="DECIMAL_MARK"):
+        zinc("11,7")
+    assert [zinc("11,7", decimal_mark=","), zinc("11,7", decimal_mark="."), zinc(11.7)] == [1022, 1.022, 1.022]
+
+
+def test_a_reduced_level_is_no_reporting_limit(read):
+    table = read("x,y,RL (mAHD),analyte,result\n1,2,32,Cd,ND\n3,4,31,Cd,7\n")
+    assert table.wide.facts["Cd"].without_limit == 1
+
+
+def test_an_empty_cell_is_no_non_detect_where_others_are_marked(read):
+    table = read("x,y,Cd,Cd RL,Zn,Zn RL\n1,2,<1,1,,5\n3,4,7,1,30,5\n")
+    assert np.isnan(table.fields["Zn"][0])
+
+
+def test_depths_in_inches_and_feet_and_a_rinsate(read):
+    table = read("""sample;x;y;depth;Zn\nA;1;2;0-6";3\nB;3;4;1-2';5\nRinsate 1;3;4;;1\n""")
+    assert_allclose(table.wide.fields["depth_bottom"], [0.1524, 0.6096])
 
 
 def test_years_above_the_header_name_its_columns(read):

@@ -78,6 +78,16 @@ def test_a_column_of_limits_takes_its_own_units():
     assert [limits_in_table(table, FIELDS, name)[0].unit for name in ("Soil", "in_ug_kg")] == ["%", "ug/kg"]
 
 
+def test_a_round_limit_with_a_point_could_be_thousands():
+    with pytest.raises(InputError, match="thousands separator"):
+        limits_in_text("Pb=2.700; Zn=30")
+    assert [limits_in_text(text)[0].value for text in ("Pb=2.700; Zn=0,5", "Pb=2.700; Zn=0.5", "Pb=2.718")] == [
+        2700,
+        2.7,
+        2.718,
+    ]
+
+
 def test_a_row_of_units_serves_the_limits_below_it():
     table = {"what": ["", "Pb", "Units", "Zn"], "homes": ["ug/kg", "500", "(%)", "7"]}
     assert limits_in_table(table, FIELDS) == [("Pb", 500, "ug/kg"), ("Zn", 7, "%")]

@@ -56,7 +56,8 @@ _CONTROL_WORDS = re.compile(
 _CONTROL_CODES = ("ab", "bd", "bs", "eb", "fb", "is", "lb", "lr", "mb", "ms", "rb", "sb", "sc", "sd", "sur", "tb")
 _NORMAL_CODES = ("n", "normal", "trg", "reg", "regular", "primary", "routine", "sample")
 _CONTROL_NAMES = re.compile(
-    r"((trip|field|equipment|method|lab|rinsate) ?)?blank( \d+)*|blanco( de)? (campo|viaje|equipo|transporte)( \d+)*"
+    r"(((trip|field|equipment|method|lab|rinsate) ?)?blank|rinsate)( \d+)*"
+    r"|blanco( de)? (campo|viaje|equipo|transporte)( \d+)*"
 )
 
 

@@ -197,9 +197,9 @@ def unconvertible(results: Results) -> bool:
     return len(set(kinds.tolist()) - {""}) > 1 or (len(sizes) > 1 and "" in kinds)
 
 
-def in_one_unit(results: Results, name: str, progress: Progress) -> tuple[Results, str]:
-    """Converted to the unit in the `name`, or else the commonest, which is also returned."""
-    units, named = results.units[results.present], unit_in_name(name)
+def in_one_unit(results: Results, name: str, progress: Progress, heading: str = "") -> tuple[Results, str]:
+    """Converted to the unit in the `heading` or the `name`, or else the commonest, which is also returned."""
+    units, named = results.units[results.present], heading or unit_in_name(name)
     unit = named if named and named in units else commonest_unit(units)
     if not unit:
         return results, ""
@@ -241,6 +241,8 @@ def negative_limits(values: Array) -> str:
 def _empty_beside_limit(table: Cells, field: str, name: str, limits: Array, progress: Progress) -> Array:
     """Non-detects that nothing else marks. A bare RL or LC outside a table of results may be a level or land cover."""
     empty = (read_labels(table[field]) == "") & np.isfinite(limits)
+    if empty.any() and role_of(field) != "result" and _writes_less_than(table):
+        return np.zeros(len(empty), bool)
     clear = len(name) > 4 or role_of(field) == "result" or bool(columns_for(table, "analyte"))
     if empty.any() and clear:
         progress.warn(
@@ -260,6 +262,12 @@ def _empty_beside_limit(table: Cells, field: str, name: str, limits: Array, prog
             )
         )
     return np.asarray(empty & clear)
+
+
+def _writes_less_than(table: Cells) -> bool:
+    """Whether some analyte's column has cells such as <5, so that an empty cell is one that was not measured."""
+    columns = (table[name] for name in table if not role_of(name))
+    return any(isinstance(cell, str) and re.fullmatch(r"< ?[\d.,]+", cell) for cells in columns for cell in set(cells))
 
 
 def _marks(table: Cells, field: str, columns: Companions, at_limits: Mapping[str, Array], progress: Progress) -> Array:

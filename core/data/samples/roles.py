@@ -101,6 +101,7 @@ OF_A_LABORATORY = re.compile(
 _OF_A_WELL = re.compile("station|well|water|secchi|screen|casing")
 _DATUM = re.compile(r"gda|mga|nad|wgs|etrs|\d+")
 _UNIT_WORD = "(?:units?|uom|unidad|unidades)"
+_REDUCED_LEVEL = re.compile("rl (m|ft)( ?(ahd|a?od|asl))?")  # a surveyor's RL is a height, not a reporting limit
 _LENGTHS = ("m", "cm", "mm", "ft", "in", "mbgl")
 # Roles of columns that say something about one result.
 COMPANIONS = ("unit", "qualifier", "detected", "undetected", "limit", "limit unit")
@@ -177,6 +178,8 @@ def _ranked(name: str) -> tuple[str, int]:
     under = _UNDER_A_LIMIT.fullmatch("<" * name.startswith("<") + whole)
     if under and _RANKED.get(under[5], ("", 0))[0] == "limit":
         return "undetected", len(_RANKED)
+    if _REDUCED_LEVEL.fullmatch(" ".join(name_words(name[:120]))):
+        return "place", len(_RANKED)
     if whole in _RANKED:
         return _RANKED[whole]
     if (role := role_of_words(words)) and not name.endswith(DETECTION_SUFFIX):

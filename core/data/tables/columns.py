@@ -53,7 +53,8 @@ def read_column(column: Column, reader: NumberReader, progress: Progress, of_res
     words = name_words(column.name)
     named_id = _IDENTIFIER.fullmatch(" ".join(words)) or role_of(column.name) in ("station", "sample")
     named_date = bool(_DATE_WORDS & set(words))
-    if (of_results or not (named_id or named_date)) and (values := plain_numbers(column.cells)) is not None:
+    quick = (of_results or not (named_id or named_date)) and not reader.may_be_text(column.cells)
+    if quick and (values := plain_numbers(column.cells)) is not None:
         return Numbers.exact(values)
     if of_results:
         numbers = reader.read(column.cells, column.name)

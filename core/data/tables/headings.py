@@ -12,7 +12,7 @@ from ...ground.text import translate
 from ..samples.companions import companions
 from ..samples.labels import listed
 from ..samples.numbers import MISSING_WORDS, gives_no_limit, is_result
-from ..samples.roles import columns_for, name_words, role_of
+from ..samples.roles import columns_for, name_words, role_of, without_brackets
 from ..samples.units import is_ratio, read_unit, unit_in_name
 from .axes import coordinate_columns, named_axis
 from .cells import has_number, is_number, mostly_numbers
@@ -145,7 +145,7 @@ class Surroundings:
             return body
         label = columns_for(labels, "limit")[0]
         limits = {
-            column: f"<{text}"
+            column: f"<{text} {unit_in_name(label)}".strip()
             for column, cell in enumerate(self.rows[labels[label]][: len(self.names)])
             if re.fullmatch(r"[\d.,]*[1-9][\d.,]*(e-\d+)?", text := spell(cell).lstrip("< "))
             and not companions(self.names, self.names[column])["limit"]
@@ -171,7 +171,7 @@ def _opens_with_limit(row: Sequence[Cell]) -> bool:
 def _is_bare(text: str, label: str) -> bool:
     """Whether a cell is a non-detect that gives no limit, and names none other than the row's."""
     named = "".join(name_words(text)) if text.startswith("<") else ""
-    return gives_no_limit(text) and named in ("", "".join(name_words(label)))
+    return gives_no_limit(text) and named in ("", "".join(name_words(without_brackets(label))))
 
 
 def _units_in_row(row: Sequence[Cell]) -> dict[int, str]:

@@ -140,7 +140,7 @@ def measure(name: str, numbers: Numbers, table: Cells, roles: Roles, reader: Num
                     units=tally(part.units[part.present]),
                 )
             )
-        part, found = in_one_unit(part, label, progress)
+        part, found = in_one_unit(part, label, progress, unit)
         part = _with_default_limit(part, label, settings.detection_limit, progress)
         values[rows], below[rows] = part.values, part.below
         if found:

@@ -47,7 +47,7 @@ class NumberReader:
     progress: Progress
 
     def read(self, cells: Sequence[Cell], name: str) -> Numbers:
-        cells = cells if self.separator else self._doubtful_as_text(cells, name)
+        cells = self._doubtful_as_text(cells, name)
         chosen: list[str] = []
 
         def settle(cell: str) -> str:
@@ -81,18 +81,26 @@ class NumberReader:
         return marks.pop()
 
     def _doubtful_as_text(self, cells: Sequence[Cell], name: str) -> Sequence[Cell]:
-        """A workbook's `1.234` may have been text, meaning 1234, if all other decimals in its column have commas."""
-        fractions = {cell for cell in cells if isinstance(cell, float) and not cell.is_integer()}
-        if (
-            not fractions
-            or self.settings.decimal_mark == "."
-            or not all(reads_either_way(spell(cell)) for cell in fractions)
-            or not any(isinstance(cell, str) and _DECIMAL_COMMA.fullmatch(cell) for cell in cells)
-        ):
+        if not self.may_be_text(cells):
             return cells
+        example = spell(next(cell for cell in cells if isinstance(cell, float) and not cell.is_integer()))
         if not self.settings.decimal_mark:
-            raise _ambiguous(spell(min(fractions)), name)
+            raise _ambiguous(example, name)
+        self.progress.warn(
+            translate("In '{name}', '{cell}' was read with a thousands separator.", name=name, cell=example)
+        )
         return [spell(cell) for cell in cells]
+
+    def may_be_text(self, cells: Sequence[Cell]) -> bool:
+        """A workbook's `1.234` may have been text, meaning 1234: if all other decimals in its column have commas, or
+        if the column is otherwise whole and the table has decimal commas."""
+        numbers = set() if self.separator else {cell for cell in cells if isinstance(cell, float)}
+        fractions, mark = {cell for cell in numbers if not cell.is_integer()}, self.settings.decimal_mark
+        if not fractions or mark == "." or not all(reads_either_way(spell(it)) for it in fractions):
+            return False
+        if any(isinstance(cell, str) and _DECIMAL_COMMA.fullmatch(cell) for cell in cells):
+            return True
+        return len(fractions) <= 0.8 * len(numbers) and (mark == "," or any("," in it for it in self._evidence))
 
 
 def _ambiguous(cell: str, name: str) -> InputError:

@@ -22,7 +22,8 @@ from .laboratory import Measured, Roles
 from .marks import NumberReader
 
 DEPTH_FIELDS = ("depth_top", "depth_bottom")
-_DEPTHS = re.compile(r"(-?[\d.,]+) ?(?:(?:-|–|to|a|/) ?([\d.,]+))? ?(m|cm|mm|ft|in)?", re.IGNORECASE)
+_DEPTHS = re.compile(r"""(-?[\d.,]+) ?(?:(?:-|–|to|a|/) ?([\d.,]+))? ?(m|cm|mm|ft|in|['"])?""", re.IGNORECASE)
+_PRIMES = {"'": "ft", '"': "in"}
 _OF_A_RESULT = (*COMPANIONS, "analyte", "result", "limit kind", "basis", "weight")
 
 
@@ -164,7 +165,7 @@ def _depth_parts(labels: Array) -> tuple[list[Array], Array]:
         return "" if match is None else match[group] or (match[1] if group == 2 else "")
 
     top, bottom, unit = ([part(label, group) for label in labels.tolist()] for group in (1, 2, 3))
-    return [np.array(top), np.array(bottom)], per_label(np.array(unit), str.lower)
+    return [np.array(top), np.array(bottom)], per_label(np.array(unit), lambda text: _PRIMES.get(text, text.lower()))
 
 
 def _number_features(samples: Array, series: Array, columns: list[Array], progress: Progress) -> tuple[Array, Array]:

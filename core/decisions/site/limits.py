@@ -143,14 +143,21 @@ def in_unit_of(samples: Samples, limit: Stated, progress: Progress) -> float:
 def _stated(names: Sequence[str], amounts: Sequence[object], units: Sequence[str]) -> list[Stated]:
     """Read together, so that one limit's decimal mark settles another's."""
     parts = [_AMOUNT.fullmatch(" ".join(cell.split())) if isinstance(cell, str) else None for cell in amounts]
-    try:
-        values = read_numbers([part[1] if part else cell for part, cell in zip(parts, amounts)], "").values
-    except InputError as error:
-        raise InputError(
-            translate("A limit such as 1,500 could be 1.5 or 1500. Write the limits with no thousands separator.")
-        ) from error
+    values = read_numbers([part[1] if part else cell for part, cell in zip(parts, amounts)], "", settle=_point).values
     own = [(part and part[2]) or unit or unit_in_name(name) for part, unit, name in zip(parts, units, names)]
     return list(map(Stated, names, values.tolist(), own))
+
+
+def _point(cell: str) -> str:
+    """The decimal mark that no limit shows. Limits are round, so 2.700 is doubtful and 2.718 is not."""
+    if "," in cell or cell.endswith("0"):
+        raise InputError(
+            translate(
+                "The limit {cell} could have a decimal mark or a thousands separator. Write it as in 1.5 or 1500.",
+                cell=cell,
+            )
+        )
+    return "."
 
 
 def _limit_column(texts: Mapping[str, list[str]]) -> str:
