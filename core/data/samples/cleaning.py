@@ -18,14 +18,8 @@ from .frame import Frame
 from .labels import Cells, read_labels
 from .numbers import MISSING_CODES, read_numbers
 from .pooling import Pool
-from .results import (
-    Results,
-    in_one_unit,
-    negative_limits,
-    qualify,
-    with_flags,
-    with_written_units,
-)
+from .qualifying import qualify, with_flags, with_written_units
+from .results import Results, in_one_unit, negative_limits
 from .roles import DETECTION_SUFFIX, columns_for, role_of
 from .sites import Samples, is_present, is_text
 from .suspicions import TOPIC, Suspicions

@@ -17,16 +17,8 @@ from ..samples.codes import fraction_keys
 from ..samples.exclusions import exclusions, note_exclusions
 from ..samples.labels import Cells, commonest_first, group_numbers, listed, read_labels, tally
 from ..samples.numbers import MISSING_CODES, Numbers
-from ..samples.results import (
-    Facts,
-    Results,
-    analyte_keys,
-    in_one_unit,
-    negative_limits,
-    qualify,
-    unconvertible,
-    with_flags,
-)
+from ..samples.qualifying import qualify, with_flags
+from ..samples.results import Facts, Results, analyte_keys, in_one_unit, negative_limits, unconvertible
 from ..samples.roles import COMPANIONS, columns_for, role_of
 from ..samples.suspicions import Suspicions
 from ..samples.units import kinds_of, read_unit, unit_in_name, with_basis
