@@ -211,6 +211,32 @@ def test_what_cannot_be_settled_is_doubted(modelled, words):
     assert words in doubts or (modelled.imported and words == "10-30 cm" and "depth_top" in doubts)
 
 
+@pytest.mark.parametrize(
+    ("endings", "factor", "doubted"),
+    [(("-0-2", "-2-4"), 1.01, True), (("/0,5", "/2,0"), 1.01, True), (("T", "B"), 0.2, True), (("-1", "-2"), 0, False)],
+)
+def test_ids_that_tell_repeats_apart(modelled, endings, factor, doubted):
+    second = TRUE * (factor or np.where(ROW % 2, 1.1, 0.9))
+    parts = [
+        WELLS[["x", "y"]].assign(**{"Sample ID": [f"SB-{row}{ending}" for row in ROW]}, Zn=values)
+        for ending, values in zip(endings, (TRUE, second))
+    ]
+    assert ("differ in 'Sample ID'" in modelled(pd.concat(parts), "Zn")[1]) == doubted
+
+
+def test_a_second_spelling_of_an_analyte_is_doubted(modelled):
+    table = WELLS[["x", "y"]].assign(Lead=third(np.nan, TRUE), **{"Lead, Total": third(TRUE, np.nan)})
+    assert "'Lead, Total' has 16 values" in modelled(table, "Lead")[1]
+    assert not modelled(table.assign(**{"Lead, Total": UNLIKE}), "Lead")[1]
+
+
+def test_spikes_known_by_their_ids_are_left_out(modelled):
+    table = WELLS[["x", "y"]].assign(sample=[f"S{row}" if row else "Jackson MS" for row in ROW], Hg_ppb=TRUE)
+    spikes = table[7:9].assign(sample=["S7-MS", "S8 MSD"], Hg_ppb=900)
+    assert_allclose(modelled(pd.concat([table, spikes]), "Hg_ppb")[0][:, 0], TRUE)
+    assert modelled.unit == "ppb"
+
+
 def test_percentages_among_milligrams(modelled):
     cells = [f"{value / 1e4:.6f} %" if value > 30 else value for value in TRUE]
     assert_allclose(modelled(WELLS[["x", "y"]].assign(**{"Zn (mg/kg)": cells}), "Zn (mg/kg)")[0][:, 0], TRUE)

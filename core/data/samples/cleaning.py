@@ -230,6 +230,7 @@ def clean_samples(
     pool.doubt_unread(beside, progress)
     pool.doubt_repeats(values, progress)
     pool.doubt_mixtures(values, progress)
+    pool.doubt_twin(progress)
     return Samples(coordinates[rows], values, kept, field, bounds=bounds, unit=unit or unit_in_name(field)), rows
 
 

@@ -55,6 +55,7 @@ _CONTROL_WORDS = re.compile(
 # SB and SD also stand for soil boring and sediment, so such codes count only beside one for a normal sample.
 _CONTROL_CODES = ("ab", "bd", "bs", "eb", "fb", "is", "lb", "lr", "mb", "ms", "rb", "sb", "sc", "sd", "sur", "tb")
 _NORMAL_CODES = ("n", "normal", "trg", "reg", "regular", "primary", "routine", "sample")
+_SPIKE = re.compile(r"(.+?)[ _-]*\(?(?:MS/?MSD|MSD?)\)?")
 _CONTROL_NAMES = re.compile(
     r"(((trip|field|equipment|method|lab|rinsate) ?)?blank|rinsate)( \d+)*"
     r"|blanco( de)? (campo|viaje|equipo|transporte)( \d+)*"
@@ -134,4 +135,11 @@ def is_control(kinds: Array) -> Array:
 
 
 def names_a_blank(ids: Array) -> Array:
-    return per_label(ids, lambda text: bool(_CONTROL_NAMES.fullmatch(" ".join(name_words(text[:80])))), bool)
+    """Or a matrix spike: another sample's id followed by MS or MSD."""
+    known = set(ids.tolist())
+
+    def is_no_sample(text: str) -> bool:
+        spike = _SPIKE.fullmatch(text[:80])
+        return bool((spike and spike[1] in known) or _CONTROL_NAMES.fullmatch(" ".join(name_words(text[:80]))))
+
+    return per_label(ids, is_no_sample, bool)

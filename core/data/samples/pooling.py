@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from os.path import commonprefix
 
 import numpy as np
 from scipy.sparse import coo_matrix
@@ -15,12 +16,12 @@ from ...ground.arrays import Array
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
-from .beside import Companions
+from .beside import Companions, holds_results
 from .codes import Mark, fraction_keys, marked_undetected, read_mark
 from .dates import may_date_samples
 from .labels import Cells, commonest_first, group_numbers, listed, per_label, read_labels, tally, varies_within
 from .results import Results, analyte_keys, unconvertible
-from .roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, columns_for, name_words, role_of
+from .roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, columns_for, name_words, role_of, role_of_words
 from .suspicions import unclear_column
 from .units import holds_units, read_unit, with_basis
 
@@ -30,6 +31,7 @@ _FAMILIES = (("top", "bottom", "depth"), ("date",), ("fraction",), ("medium",), 
 _WELL_SPREAD, _CORE_SPREAD = 0.01, 0.001  # of the samples' extent: how far the readings of one place may scatter
 _MOST_SEARCHED = 30
 _DEPTH = re.compile("depth|profund", re.IGNORECASE)
+_DEPTH_IN_ID = re.compile(r"""(?<!\d)\d{1,2}([.,]\d|-\d\d?(?!\d))|\d ?(c?m\b|ft|['"])""")
 _YEAR = re.compile(r"(?<!\d)(19|20)\d\d")
 
 
@@ -125,6 +127,30 @@ class Pool:
                     better = f"{self.field}_{role.replace('undetected', 'nd')}"
                     progress.doubt(unclear_column(name, labels[marked], self.field, better), TOPIC)
 
+    def doubt_twin(self, progress: Progress) -> None:
+        """`Lead, Total` beside `Lead` is the same analyte, if it has values only where the other has none."""
+        own = name_words(self.field)
+        for name in (name for name in self.unused if not name.endswith((DETECTION_SUFFIX, RANGE_SUFFIX))):
+            shorter, longer = sorted((own, name_words(name)), key=len)
+            rest = longer[len(shorter) :]
+            if not shorter or longer[: len(shorter)] != shorter or role_of(name) or role_of_words(rest):
+                continue
+            filled = read_labels(self.table[name]) != ""
+            if (
+                filled.any()
+                and not (filled & (read_labels(self.table[self.field]) != "")).any()
+                and holds_results(self.table[name])
+            ):
+                message = translate(
+                    "'{other}' has {count} values, all where '{name}' has none, and they were not used. If both are "
+                    "the same analyte, give them one name.",
+                    other=name,
+                    count=int(filled.sum()),
+                    name=self.field,
+                )
+                progress.doubt(message, TOPIC)
+                return
+
     def doubt_repeats(self, values: Array, progress: Progress) -> None:
         """Repeats at one place that another column tells apart are no replicates."""
         if any(columns_for(self.unused, *roles) for roles in _FAMILIES):
@@ -182,7 +208,10 @@ class Pool:
 
     def _parts_repeats(self, name: str, values: Array) -> bool:
         groups, labels = self.groups[self.repeated], self.labels(name)[self.repeated]
-        telling = _DEPTH.search(name) or may_date_samples(name, labels)
+        telling = bool(_DEPTH.search(name)) or may_date_samples(name, labels)
+        if role_of(name) in ("sample", "station") or "id" in name_words(name):
+            labels = _endings(groups, labels)
+            telling = per_label(labels, lambda text: bool(_DEPTH_IN_ID.search(text)), bool).mean() > 0.5
         return bool(telling and varies_within(groups, labels).mean() > 0.5) or explains_repeats(
             groups, labels, values[self.repeated]
         )
@@ -227,6 +256,15 @@ def explains_repeats(groups: Array, labels: Array, values: Array) -> bool:
     ranks = group_numbers(values).astype(float)
     ranks -= (np.bincount(groups, ranks) / sizes)[groups]
     return _differ(ranks, levels, freedom, 0.3, 1e-4)
+
+
+def _endings(groups: Array, ids: Array) -> Array:
+    """What tells the ids of each group apart: `0-2` and `2-4` in `SB-1-0-2` and `SB-1-2-4`."""
+    members: dict[int, list[str]] = {}
+    for group, label in zip(groups.tolist(), ids.tolist()):
+        members.setdefault(group, []).append(label)
+    starts = {group: len(re.sub(r"\d+[.,]\d*$", "", commonprefix(own))) for group, own in members.items()}  # 0.2, 0.5
+    return np.array([label[starts[group] :] for group, label in zip(groups.tolist(), ids.tolist())], str)
 
 
 def _differ(centred: Array, classes: Array, freedom: int, share: float, chance: float) -> bool:

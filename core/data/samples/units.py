@@ -142,6 +142,8 @@ def unit_in_name(name: str) -> str:
         return last[1]
     if last := re.search(r"(?i)_([mnuµ]g)_(kg|l|m3)$", name):
         return f"{last[1]}/{last[2]}"
+    if last := re.search(r"(?i)_(ppm|ppb|pct)$", name):
+        return last[1].lower().replace("pct", "%")
     match = re.search(r"[(\[] ?([^()\[\]]+?) ?[)\]]$", name)
     return match[1] if match and (match[1] == "m" or holds_units(np.array([match[1]]))) else ""
 
