@@ -19,7 +19,7 @@ from .roles import (
     without_brackets,
 )
 
-REJECTING = ("status", "reportable")  # roles that speak of one field only where they are named after it
+_REJECTING = ("status", "reportable")  # roles that speak of one field only where they are named after it
 _RESULT_WORDS = {(word,) for word in ("result", "results", "resultado", "value", "valor", "conc", "concentration")}
 _DETAIL = re.compile("(?i)uncertainty|incertidumbre|±|dilution|diluci[oó]n")  # of a result, and none itself
 _OFTEN_FIRST = re.compile("prefi[xj]|sign|opera|simbolo|remark|rmk")
@@ -30,7 +30,7 @@ def companions(
 ) -> dict[str, list[str]]:
     """By role, the columns named after this field (`As_qual`), the table's own where the field is its result, or
     those that stand next to it. `is_measured` tells whether a column holds numbers."""
-    found: dict[str, list[str]] = {role: [] for role in (*COMPANIONS, *REJECTING)}
+    found: dict[str, list[str]] = {role: [] for role in (*COMPANIONS, *_REJECTING)}
     stems, bare = _stems(field), _before_last_brackets(field)
     # `Zn Q (dissolved)` speaks of `Zn (dissolved)`, if there is one, and not of `Zn (total)`.
     rivals = {name[len(bare) :] for name in names if _before_last_brackets(name) == bare} - {"", field[len(bare) :]}

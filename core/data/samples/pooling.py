@@ -21,13 +21,13 @@ from .codes import Mark, fraction_keys, marked_undetected, read_mark
 from .dates import may_date_samples
 from .labels import Cells, commonest_first, group_numbers, listed, per_label, read_labels, tally, varies_within
 from .results import Results, analyte_keys, unconvertible
-from .roles import COMPANIONS, DETECTION_SUFFIX, RANGE_SUFFIX, columns_for, name_words, role_of, role_of_words
+from .roles import COMPANIONS, DEPTHS, DETECTION_SUFFIX, RANGE_SUFFIX, columns_for, name_words, role_of, role_of_words
 from .suspicions import unclear_column
 from .units import holds_units, read_unit, with_basis
 
 TOPIC = "pooling"
 LEAST_POOLED = 0.01  # a smaller share of the samples brings a warning, not a doubt
-_FAMILIES = (("top", "bottom", "depth"), ("date",), ("fraction",), ("medium",), ("statistic",))
+_FAMILIES = (DEPTHS, ("date",), ("fraction",), ("medium",), ("statistic",))
 _WELL_SPREAD, _CORE_SPREAD = 0.01, 0.001  # of the samples' extent: how far the readings of one place may scatter
 _MOST_SEARCHED = 30
 _DEPTH = re.compile("depth|profund", re.IGNORECASE)
@@ -63,7 +63,7 @@ class Pool:
             first = _first_alike(group_numbers(labels := self.labels(name)))
             close = (np.hypot(*(points - points[first]).T) < _WELL_SPREAD * extent) & (labels != "")
             links.append(np.where(close, first, np.arange(count)))
-        if count > 2 and columns_for(self.unused, *_FAMILIES[0]):
+        if count > 2 and columns_for(self.unused, *DEPTHS):
             distances, nearest = cKDTree(points).query(points, 2)
             if (close := distances[:, 1] < _CORE_SPREAD * extent).mean() > 0.8:
                 links.append(np.where(close, nearest[:, 1], np.arange(count)))

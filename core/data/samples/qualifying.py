@@ -101,7 +101,7 @@ def qualify(
     limited = below & (values > 0) & np.isfinite(limits) & ((limit_units == "") | (limit_units == units))
     if limited.any() and np.allclose(2 * values[limited], limits[limited]):
         borrowed |= limited  # the export has already put half the limit in their place
-    bases, limit_bases = (per_label(texts, lambda text: read_unit(text).basis) for texts in (units, limit_units))
+    bases, limit_bases = _bases_of(units), _bases_of(limit_units)
     bases = np.where(borrowed & (bases == ""), limit_bases, bases)
     for name in columns.get("basis", ()):
         bases = np.where(bases == "", per_label(read_labels(table[name]), read_basis), bases)
@@ -224,13 +224,16 @@ def _with_validity(results: Results, codes: Array, name: str, progress: Progress
 
 def _in_units_of_results(limits: Array, own: Array, units: Array) -> tuple[Array, Array]:
     """The limits and their units, converted where their row's result has a unit of the same kind and basis."""
-    limits, own = limits.copy(), own.astype(object)
-    for text in set(units[own != ""].tolist()):
-        wanted = read_unit(text)
-        alike = [it for it in set(own) if (read_unit(it).kind, read_unit(it).basis) == (wanted.kind, wanted.basis)]
-        rows = (units == text) & np.isin(own, alike) & bool(wanted.kind)
-        limits[rows], own[rows] = convert(limits[rows], own[rows].astype(str), text), text
-    return limits, own.astype(str)
+    kinds, limits = kinds_of(units), limits.copy()
+    alike = (kinds != "") & (kinds == kinds_of(own)) & (_bases_of(units) == _bases_of(own))
+    for unit in np.unique(units[alike]).tolist():
+        rows = alike & (units == unit)
+        limits[rows] = convert(limits[rows], own[rows], unit)
+    return limits, np.where(alike, units, own)
+
+
+def _bases_of(units: Array) -> Array:
+    return per_label(units, lambda text: read_unit(text).basis)
 
 
 def _joined(first: Array, second: Array) -> Array:

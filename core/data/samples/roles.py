@@ -103,6 +103,7 @@ _DATUM = re.compile(r"gda|mga|nad|wgs|etrs|\d+")
 _UNIT_WORD = "(?:units?|uom|unidad|unidades)"
 _REDUCED_LEVEL = re.compile("rl (m|ft)( ?(ahd|a?od|asl))?")  # a surveyor's RL is a height, not a reporting limit
 _LENGTHS = ("m", "cm", "mm", "ft", "in", "mbgl")
+DEPTHS = ("top", "bottom", "depth")
 # Roles of columns that say something about one result.
 COMPANIONS = ("unit", "qualifier", "detected", "undetected", "limit", "limit unit")
 
@@ -184,7 +185,7 @@ def _ranked(name: str) -> tuple[str, int]:
         return _RANKED[whole]
     if (role := role_of_words(words)) and not name.endswith(DETECTION_SUFFIX):
         return role, len(_RANKED)
-    if shorter[0] in ("top", "bottom", "depth") and words[-1] in _LENGTHS:
+    if shorter[0] in DEPTHS and words[-1] in _LENGTHS:
         return shorter
     if shorter[0] in (*COMPANIONS, "station") and re.search(r"_\d+$", name):  # a repeated name, made unique
         return shorter
@@ -203,7 +204,7 @@ def _by_ending(words: tuple[str, ...]) -> tuple[str, int]:
         if role in (*COMPANIONS, "result", "limit kind", "weight"):
             fits = all(map(_PREAMBLE.fullmatch, words[:start]))
         else:
-            of_a_sample = role in ("analyte", "fraction", "medium", "date", "top", "bottom", "depth", "depth unit")
+            of_a_sample = role in ("analyte", "fraction", "medium", "date", *DEPTHS, "depth unit")
             before = " ".join(words[:start])
             foreign = OF_A_LABORATORY.search(before) or _OF_A_WELL.search(before)
             fits = of_a_sample and len(words) - start > 1 and words[start] != "date" and not foreign

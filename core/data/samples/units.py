@@ -129,6 +129,12 @@ def is_ratio(text: str) -> bool:
     return unit.known and "/" in unit.kind
 
 
+def unit_in_cell(text: str) -> str:
+    """A cell such as `mg/kg` or `(%)`, which can be nothing but a unit, without its brackets. Empty for any other."""
+    bare = text.strip("()[]")
+    return bare if is_ratio(bare) else ""
+
+
 def with_basis(unit: str, basis: str) -> str:
     """mg/L as N, where the unit does not say so itself."""
     return unit if not unit or read_unit(unit).basis or basis == "unknown" else f"{unit} {basis}".strip()

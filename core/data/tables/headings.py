@@ -12,8 +12,8 @@ from ...ground.text import translate
 from ..samples.companions import companions
 from ..samples.labels import listed
 from ..samples.numbers import MISSING_WORDS, gives_no_limit, is_result
-from ..samples.roles import columns_for, name_words, role_of, without_brackets
-from ..samples.units import is_ratio, read_unit, unit_in_name
+from ..samples.roles import DEPTHS, columns_for, name_words, role_of, without_brackets
+from ..samples.units import is_ratio, read_unit, unit_in_cell, unit_in_name
 from .axes import coordinate_columns, named_axis
 from .cells import has_number, is_number, mostly_numbers
 from .settings import Cell, Rows, Settings, spell
@@ -24,7 +24,7 @@ _SEARCHED_ABOVE = 12
 def names_above(rows: Rows, top: int) -> list[Cell]:
     """The row that names what the header leaves blank. Rows of units, limits or guidelines may stand between."""
     blank = [column for column, cell in enumerate(rows[top]) if cell == ""]
-    for row in rows[max(top - _SEARCHED_ABOVE, 0) : top][::-1]:
+    for row in (rows[index] for index in _above(top)):
         cells = [
             cell for column, cell in enumerate(row) if column in blank and spell(cell).lower() not in MISSING_WORDS
         ]
@@ -51,16 +51,23 @@ def with_groups_above(header: list[str], rows: Rows, top: int) -> list[str]:
     size = repeats[1] - repeats[0]
     first = next(it for it in range(repeats[0] + 1) if header[it : repeats[0]] == header[it + size : repeats[1]])
     groups = [slice(start, start + size) for start in range(first, first + size * len(repeats), size)]
-    for row in rows[max(top - _SEARCHED_ABOVE, 0) : top][::-1]:
+    if any(header[group] != header[groups[0]] for group in groups):
+        return header
+    for row in (rows[index] for index in _above(top)):
         titles = [next((spell(cell) for cell in row[group] if cell != ""), "") for group in groups]
-        if all(header[it] == header[groups[0]] for it in groups) and all(map(_is_name, titles)):
+        if all(map(_is_name, titles)):
             named = [f"{title} {name}".strip() for title, group in zip(titles, groups) for name in header[group]]
             return [*header[:first], *named, *header[groups[-1].stop :]]
     return header
 
 
+def _above(top: int) -> range:
+    """The indexes of the rows that may speak of the header at `top`, nearest first."""
+    return range(max(top - _SEARCHED_ABOVE, 0), top)[::-1]
+
+
 def _is_name(text: str) -> bool:
-    return bool(text) and not (is_number(text) or is_result(text) or _units_in_row([text]))
+    return bool(text) and not (is_number(text) or is_result(text) or unit_in_cell(text))
 
 
 def is_subheading(rows: Rows, index: int) -> bool:
@@ -85,12 +92,14 @@ class Surroundings:
     """The rows with no sample, above the header at index `top` and in the `body` under it."""
 
     def __init__(self, rows: Rows, names: list[str], top: int, body: list[int], settings: Settings) -> None:
-        placing = [slice(column, column + 1) for column in coordinate_columns(names, settings)] or [slice(None)]
-        samples = [index for index in body if has_number(rows[index][placing[0]])]
-        if placing == [slice(None)]:
-            samples = list(dropwhile(lambda index: _opens_with_limit(rows[index]), samples))
+        if placing := coordinate_columns(names, settings):
+            x = placing[0]
+            samples = [index for index in body if x < len(rows[index]) and is_number(rows[index][x])]
+        else:
+            numbered = (index for index in body if has_number(rows[index]))
+            samples = list(dropwhile(lambda index: _opens_with_limit(rows[index]), numbered))
         self.above = rows[top - 1] if top > 0 else []
-        others = {*range(max(top - _SEARCHED_ABOVE, 0), top), *body}.difference(samples) if samples else ()
+        others = {*_above(top), *body}.difference(samples) if samples else ()
         self.rows, self.names, self.others = rows, names, sorted(others)
         self.samples = range(samples[0], samples[-1] + 1) if samples else range(0)
 
@@ -127,9 +136,9 @@ class Surroundings:
         for column, name in enumerate(self.names):
             if 0 < column < len(self.above) and self.above[column] != "":
                 unit = unit_in_name(spell(self.above[column]))
-            roles = ("top", "bottom", "depth") if read_unit(unit).kind == "length" else ("",) * is_ratio(unit)
+            fits = role_of(name) in DEPTHS if read_unit(unit).kind == "length" else is_ratio(unit) and not role_of(name)
             own = unit_in_name(name) or named_axis(name) or name.lower() == "ph"
-            if role_of(name) in roles and not own and mostly_numbers(self.rows, column, start=self.samples.start):
+            if fits and not own and mostly_numbers(self.rows, column, start=self.samples.start):
                 found[name] = unit
         return found
 
@@ -138,8 +147,9 @@ class Surroundings:
         labels = {
             spell(cell): index
             for index in self.others
+            if has_number(self.rows[index])
             for cell in self.rows[index]
-            if role_of(spell(cell)) == "limit" and has_number(self.rows[index])
+            if role_of(spell(cell)) == "limit"
         }
         if not labels or any(index in self.samples for index in labels.values()):
             return body
@@ -175,6 +185,4 @@ def _is_bare(text: str, label: str) -> bool:
 
 
 def _units_in_row(row: Sequence[Cell]) -> dict[int, str]:
-    """By column, the cells such as mg/kg, which can be nothing but units."""
-    texts = (spell(cell).strip("()[]") for cell in row)
-    return {column: text for column, text in enumerate(texts) if is_ratio(text)}
+    return {column: unit for column, cell in enumerate(row) if (unit := unit_in_cell(spell(cell)))}

@@ -11,7 +11,7 @@ from ...ground.progress import Progress
 from ...ground.text import translate
 from ..samples.labels import listed
 from ..samples.numbers import MISSING_WORDS
-from ..samples.roles import COMPANIONS, columns_for, name_words, role_of
+from ..samples.roles import COMPANIONS, DEPTHS, columns_for, name_words, role_of
 from .axes import column_named, coordinate_columns, named_axis, no_such_column
 from .cells import is_number, mostly_numbers
 from .layout import Layout, unique_names
@@ -19,7 +19,6 @@ from .places import point_column
 from .settings import Cell, Settings, spell
 
 Key = tuple[int, int]  # the column of ids among the results, and among the stations
-_DEPTHS = ("top", "bottom", "depth")
 
 
 def measured_columns(layout: Layout) -> list[str]:
@@ -63,7 +62,8 @@ def require_clear_key(results: Layout, stations: Layout, key: Key) -> None:
         return
     known, own = _ids(stations, key[1]), results.column(key[0])
     others = [at for at, name in enumerate(results.names) if _names_ids(name) and results.column(at) != own]
-    rivals = [at for at in others if 2 * len(_ids(results, at) & known) >= len(_ids(results, key[0]) & known)]
+    matched = len(_ids(results, key[0]) & known)
+    rivals = [at for at in others if 2 * len(_ids(results, at) & known) >= matched]
     counts = [spell(cell) for cell in own] == [str(number + 1) for number in range(len(own))]
     if counts and set(columns_for(stations.names, "station")) - {stations.names[key[1]]}:
         rivals += [at for at in others if role_of(results.names[at]) in ("station", "sample")]
@@ -86,7 +86,7 @@ def join_tables(results: Layout, stations: Layout, key: Key, name: str, progress
     blank: list[Cell] = [""] * len(kept)
     rows = [row + (blank if at is None else added.rows[at]) for row, at in zip(results.rows, stations_rows)]
     # Where the samples have depths, a station's are those of its whole hole.
-    holes = columns_for(added.names, *_DEPTHS) if columns_for(results.names, *_DEPTHS) else []
+    holes = columns_for(added.names, *DEPTHS) if columns_for(results.names, *DEPTHS) else []
     names = unique_names([*results.names, *(f"station {it}" if it in holes else it for it in added.names)], progress)
     return Layout(names, rows, results.numbers, {**added.units, **results.units})
 
@@ -189,7 +189,7 @@ def _may_be_id(table: Layout, index: int) -> bool:
     if _names_ids(name):
         return True
     fractions = any(is_number(cell) and not spell(cell).isalnum() for cell in table.column(index)[:200])
-    return not (fractions or named_axis(name) or role_of(name) in (*COMPANIONS, "result", "date", *_DEPTHS))
+    return not (fractions or named_axis(name) or role_of(name) in (*COMPANIONS, "result", "date", *DEPTHS))
 
 
 def _ids(table: Layout, index: int) -> set[Sequence[str]]:

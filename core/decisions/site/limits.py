@@ -13,7 +13,7 @@ from ...data.samples.labels import listed, read_labels
 from ...data.samples.numbers import read_numbers
 from ...data.samples.roles import columns_for, name_words, role_of
 from ...data.samples.sites import Samples
-from ...data.samples.units import convert, is_ratio, read_unit, unit_in_name
+from ...data.samples.units import convert, read_unit, unit_in_cell, unit_in_name
 from ...ground.errors import InputError
 from ...ground.progress import Progress
 from ...ground.text import translate
@@ -63,8 +63,8 @@ def limits_in_table(table: Mapping[str, Any], fields: Sequence[str], column: str
     units = texts[of_units[0]] if of_units else [""] * len(texts[naming])
     rows, heading = [], unit_in_name(column)
     for name, cell, unit, text in zip(texts[naming], table[column], units, texts[column]):
-        if is_ratio(text.strip("()[]")) and not _fields_like(name, fields):  # a row of units, for the rows below
-            heading = text.strip("()[]")
+        if unit_in_cell(text) and not _fields_like(name, fields):  # a row of units, for the rows below
+            heading = unit_in_cell(text)
         elif name or text:
             rows.append((name, cell, unit or heading))
     return _stated([row[0] for row in rows], [row[1] for row in rows], [row[2] for row in rows])
