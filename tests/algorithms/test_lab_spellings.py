@@ -224,6 +224,13 @@ def test_ids_that_tell_repeats_apart(modelled, endings, factor, doubted):
     assert ("differ in 'Sample ID'" in modelled(pd.concat(parts), "Zn")[1]) == doubted
 
 
+def test_an_id_of_depths_tells_repeats_apart(modelled):
+    table = pd.concat(
+        [WELLS[["x", "y"]].assign(depth_id=it, Zn=values) for it, values in (("a", TRUE), ("b", TRUE[::-1]))]
+    )
+    assert "differ in 'depth_id'" in modelled(table, "Zn")[1]
+
+
 def test_a_second_spelling_of_an_analyte_is_doubted(modelled):
     table = WELLS[["x", "y"]].assign(Lead=third(np.nan, TRUE), **{"Lead, Total": third(TRUE, np.nan)})
     assert "'Lead, Total' has 16 values" in modelled(table, "Lead")[1]

@@ -363,6 +363,11 @@ def test_degrees_apart_from_their_minutes_are_refused(read):
         read("Latitud,,Longitud,,Zn\nGrados,Minutos,Grados,Minutos,\n40,25,3,41,7\n40,26,3,42,8\n")
 
 
+def test_a_missing_code_is_no_id_alongside(read):
+    table = read("Well,x,y,,Station,Zn\nA,1,2,,B,20\nB,3,4,,A,10\nlost,5,6,,lost,7\n", missing_values=("lost",))
+    assert table.points.tolist() == [[3, 4], [1, 2]]
+
+
 def test_tables_side_by_side_may_differ_in_length(read):
     table = read("Well,x,y,,Station,Zn\nA,1,2,,B,20\nB,3,4,,A,10\n,,,,B,21\n")
     assert (table.points[:, 0].tolist(), table.fields["Zn"].tolist()) == ([3, 1, 3], [20, 10, 21])

@@ -208,12 +208,14 @@ class Pool:
 
     def _parts_repeats(self, name: str, values: Array) -> bool:
         groups, labels = self.groups[self.repeated], self.labels(name)[self.repeated]
-        telling = bool(_DEPTH.search(name)) or may_date_samples(name, labels)
+        readings = [(labels, bool(_DEPTH.search(name)) or may_date_samples(name, labels))]
         if role_of(name) in ("sample", "station") or "id" in name_words(name):
-            labels = _endings(groups, labels)
-            telling = per_label(labels, lambda text: bool(_DEPTH_IN_ID.search(text)), bool).mean() > 0.5
-        return bool(telling and varies_within(groups, labels).mean() > 0.5) or explains_repeats(
-            groups, labels, values[self.repeated]
+            endings = _endings(groups, labels)
+            readings.append((endings, per_label(endings, lambda it: bool(_DEPTH_IN_ID.search(it)), bool).mean() > 0.5))
+        return any(
+            (telling and varies_within(groups, texts).mean() > 0.5)
+            or explains_repeats(groups, texts, values[self.repeated])
+            for texts, telling in readings
         )
 
     def _warn_of_years(self, progress: Progress) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -26,7 +25,7 @@ from .layout import Layout
 from .marks import NumberReader
 from .places import read_zones, with_points
 from .positions import read_positions, warn_of_finer_pair
-from .settings import Cell, Settings, spell
+from .settings import Settings
 from .sources import WorkbookReader, gather
 from .wide import Wide, one_row_a_sample, with_depths
 
@@ -55,7 +54,6 @@ def import_file(
     settings, progress = settings or Settings(), progress or Progress()
     layout, separator = gather(Path(path), settings, progress.part(0, 0.3), read_workbook)
     progress = progress.part(0.3, 1)
-    layout = _without_missing_codes(layout, settings.missing_values)
     layout, settings = with_points(layout, settings, progress)
     progress.advance(0.1)
     axes = choose_axes(layout.names, settings)
@@ -147,19 +145,6 @@ def _restate_units(fields: dict[str, Array], table: Cells, measured: Measured) -
             fields[limit] = fields[limit].astype(float)
             for unit in np.unique(after).tolist():
                 fields[limit][after == unit] = convert(fields[limit][after == unit], before[after == unit], unit)
-
-
-def _without_missing_codes(layout: Layout, codes: tuple[str, ...]) -> Layout:
-    if not codes:
-        return layout
-
-    def key(cell: Cell) -> str:
-        return re.sub(r"(?<=\d)\.0+$", "", spell(cell).lower().replace(",", "."))
-
-    keys = set(map(key, codes))
-    missing = {cell for cell in {cell for row in layout.rows for cell in row} if key(cell) in keys}
-    rows = [["" if cell in missing else cell for cell in row] for row in layout.rows]
-    return replace(layout, rows=rows)
 
 
 def _text_columns(layout: Layout, settings: Settings) -> set[int | None]:

@@ -18,7 +18,7 @@ from .delimited import read_delimited
 from .joining import find_key, join_alongside, join_tables, measured_columns, require_clear_key
 from .layout import Layout, find_layout, header_rows
 from .places import holds_points, is_placed, without_coordinates
-from .settings import Rows, Settings
+from .settings import Cell, Rows, Settings, spell
 from .stacking import stack_times
 
 MOST_MEGABYTES = 100
@@ -35,6 +35,7 @@ def gather(
     name = _choose_sheet(sheets, settings, progress)
     layout = stack_times(find_layout(sheets.pop(name, []), settings, progress), progress)
     if is_placed(layout, settings) and not settings.stations:
+        layout = _without_missing_codes(layout, settings.missing_values)
         return join_alongside(layout, settings, progress), separator
     other, own = replace(settings, header_row=None), replace(settings, header_row=None, separator="")
     beside = path.with_name(_ESDAT_RESULTS.sub("Sample", path.name))
@@ -69,8 +70,8 @@ def gather(
     for name, key in keys.items():
         if not settings.station_field:
             require_clear_key(layout, tables[name], key)
-        return join_tables(layout, find_layout(sheets[name], other, progress), key, name, progress), separator
-    if placed:
+        layout = join_tables(layout, find_layout(sheets[name], other, progress), key, name, progress)
+    if placed and not keys:
         raise InputError(
             translate(
                 "No column of the results ({results}) holds the ids of the stations in '{name}' ({stations}). Name the "
@@ -80,14 +81,27 @@ def gather(
                 stations=listed(tables[placed[0]].names, 20),
             )
         )
-    if not coordinate_columns(layout.names, settings) and named_pairs(layout.column(0)[:12], settings):
+    if not placed and not coordinate_columns(layout.names, settings) and named_pairs(layout.column(0)[:12], settings):
         raise InputError(
             translate(
                 "The table seems to have a column for each sample, with the coordinates in rows. Transpose it in a "
                 "spreadsheet, so that each sample has a row."
             )
         )
-    return layout, separator
+    return _without_missing_codes(layout, settings.missing_values), separator
+
+
+def _without_missing_codes(layout: Layout, codes: tuple[str, ...]) -> Layout:
+    if not codes:
+        return layout
+
+    def key(cell: Cell) -> str:
+        return re.sub(r"(?<=\d)\.0+$", "", spell(cell).lower().replace(",", "."))
+
+    keys = set(map(key, codes))
+    missing = {cell for cell in {cell for row in layout.rows for cell in row} if key(cell) in keys}
+    rows = [["" if cell in missing else cell for cell in row] for row in layout.rows]
+    return replace(layout, rows=rows)
 
 
 def _read_sheets(
